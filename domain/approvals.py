@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from domain import events as ev
 from domain.book import Book, view
+from domain.calendar import markets
 from domain.entries import canonical, event_data
 from domain.errors import NotFound, Refusal
 from domain.events import (
@@ -45,9 +46,28 @@ _RECORDS: dict[str, tuple[type[Event], ...]] = {
     "rebalance": (ev.IndexRebalanced, ev.PreviewReleased, ev.CandidateRefused),
     "publish": (ev.ClosePublished,),
     "restate": (ev.RestatementDeclined,),
-    "policy": (PolicySet,),
+    "policy": (PolicySet, ev.FindingAcknowledged),
 }
 COMMAND_KINDS = (*_RECORDS, "correct", "cancel")
+# No command cancels these, since the controls rest on them. Each has what to do instead.
+IRREVOCABLE: dict[type[Event], str] = {
+    ev.StoreInitialised: "a store cannot be uncreated",
+    ev.MarketOpened: "a market stays",
+    ev.CalendarRecorded: "use `calendar open` or `calendar close`",
+    ev.FactCancelled: "record the fact again instead",
+    ev.ClosePublished: "use `restate`",
+    ev.RestatementDeclined: "use `restate`",
+    ev.LevelDisseminated: "it has been disseminated",
+    ev.PolicySet: "use `policy set`",
+    ev.ChangeProposed: "use `reject`",
+    ev.ProposalDecided: "cancel the facts that it approved instead",
+    ev.RequestKeyed: "it only marks an entry",
+    ev.CalculationUpgraded: "a store never goes back to an earlier calculation",
+    ev.FindingAcknowledged: "the finding stays listed either way",
+}
+
+
+_NEVER_PROPOSED = (ChangeProposed, ProposalDecided, ev.CalculationUpgraded, ev.StoreInitialised)
 
 
 def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
@@ -60,6 +80,8 @@ def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
             event = book.fact(event.fact).event
         if isinstance(event, ev.ClosePublished) and event.restates:
             kinds.add("restate")
+        elif isinstance(event, ev.CalendarRecorded) and event.by_hand:
+            kinds.add("calendar")
         elif not (isinstance(event, ev.SecurityDescribed) and event.from_price_file):
             kinds |= {kind for kind, records in _RECORDS.items() if isinstance(event, records)}
     return kinds
@@ -77,6 +99,32 @@ def needs_second_person(book: Book, kinds: Iterable[str]) -> bool:
     return not policy(book).isdisjoint(kinds)
 
 
+def is_guarded(book: Book, proposal: Fact[ChangeProposed]) -> bool:
+    """By the policy now or when it was proposed, and by its events, whatever kinds it claims."""
+    kinds = kinds_of(book, unpacked(proposal.event))
+    policies = book.facts(PolicySet)
+    then = [fact.event.kinds for fact in policies if fact.id < proposal.id][-1:]
+    return needs_second_person(book, kinds) or any(
+        guarded and not kinds.isdisjoint((*guarded, "policy")) for guarded in then
+    )
+
+
+def forbidden(book: Book, events: Sequence[Event]) -> str | None:
+    """What no command records, approved or not."""
+    for event in events:
+        if isinstance(event, ev.FactCancelled):
+            fact = book.fact(event.fact)
+            if type(fact.event) in IRREVOCABLE:
+                return f"it cancels {fact.label}, which can never be cancelled"
+        elif isinstance(event, ev.CalendarRecorded):
+            spans = (fact.event for fact in book.facts(ev.CalendarRecorded, event.market))
+            if any(span.on <= event.until and event.on <= span.until for span in spans):
+                return f"it records days of {event.market}'s calendar a second time"
+        elif isinstance(event, ev.MarketOpened) and event.market in markets(book):
+            return f"it opens the market {event.market} a second time"
+    return None
+
+
 def same_person(one: str, other: str) -> bool:
     return one.casefold().split() == other.casefold().split()
 
@@ -86,7 +134,13 @@ def packed(events: Iterable[Event]) -> tuple[ProposedEvent, ...]:
 
 
 def unpacked(proposal: ChangeProposed) -> list[Event]:
-    return [TOPICS[e.topic].model_validate_json(canonical(e.data)) for e in proposal.events]
+    try:
+        events = [TOPICS[e.topic].model_validate_json(canonical(e.data)) for e in proposal.events]
+    except (KeyError, ValueError):
+        raise Refusal("the proposal holds an event that cannot be read; reject it") from None
+    if any(isinstance(event, _NEVER_PROPOSED) for event in events):
+        raise Refusal("the proposal holds an event that no command proposes; reject it")
+    return events
 
 
 def proposal_label(fact_id: int) -> str:
@@ -100,6 +154,14 @@ def decisions(book: Book) -> dict[int, Fact[ProposalDecided]]:
 
 def open_proposals(book: Book) -> list[Fact[ChangeProposed]]:
     return [fact for fact in book.facts(ChangeProposed) if fact.id not in decisions(book)]
+
+
+def proposed_events(proposal: Fact[ChangeProposed]) -> list[Event]:
+    """None of a proposal that cannot be read, which must not stop the work around it."""
+    try:
+        return unpacked(proposal.event)
+    except Refusal:
+        return []
 
 
 def open_proposal(book: Book, label: str) -> Fact[ChangeProposed]:
@@ -125,6 +187,8 @@ def _claims(event: Event) -> Iterable[Hashable]:
         return [event.fact]
     if isinstance(event, ev.SecurityRegistered):
         return [(event.market, event.ticker)]
+    if isinstance(event, ev.FindingAcknowledged):
+        return [(event.position, event.check)]
     what = (
         event.topic,
         event.scope,

@@ -46,7 +46,8 @@ class Calendar:
         if not self.start <= day <= self.end:
             raise Refusal(
                 f"{day} is outside the recorded calendar of {self.market} ({self.start} to "
-                f"{self.end}); check the date, or run `calendar extend`"
+                f"{self.end}); check the date, or run `calendar extend`, with --by-hand past the "
+                "calendar library's last day"
             )
         if not self.is_open(day):
             raise Refusal(

@@ -2,19 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from datetime import UTC, datetime
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainSerializer
+from pydantic import AwareDatetime, Field, PlainSerializer
 
 from domain.events import Event
 from domain.values import FACTS_PER_ENTRY, Model
+from domain.versions import CALCULATION, FORMAT
 
-FORMAT = 1
 ENTRY_TOPIC = "entry.v1"
 ENTRY_STREAM = "journal"
 NO_HASH = "0" * 64
+# Honest clocks disagree by less than this.
+CLOCK_SKEW = timedelta(minutes=5)
 
 
 def timestamp(moment: datetime) -> str:
@@ -58,35 +60,43 @@ class Source(Model):
 
 
 class Entry(Model):
-    """One command's transaction."""
+    """One command's transaction. A header of format 1 has no `calculation` and no `facts`."""
 
     format: int = FORMAT
+    calculation: Annotated[int, Field(ge=1)] = 1
+    facts: int | None = None
     position: int
-    recorded_at: Annotated[datetime, PlainSerializer(timestamp, when_used="json")]
+    recorded_at: Annotated[AwareDatetime, PlainSerializer(timestamp, when_used="json")]
     actor: str
     command: str
     reason: str | None
-    sources: tuple[Source, ...]
+    sources: Annotated[tuple[Source, ...], Field(fail_fast=True)]
     previous: str
     hash: str = ""
 
     def hash_over(self, seals: Iterable[str]) -> str:
         """Events enter by their digests, so an audit pack can leave some out and still prove it."""
-        header = canonical(self.model_dump(mode="json", exclude={"hash"}))
-        return sha256(b"\n".join([header, *(seal.encode() for seal in seals)]))
+        return sha256(b"\n".join([self._header("hash"), *(seal.encode() for seal in seals)]))
 
     @property
     def record(self) -> Record:
-        state = canonical(self.model_dump(mode="json"))
-        return Record(ENTRY_STREAM, self.position * FACTS_PER_ENTRY, ENTRY_TOPIC, state)
+        return Record(ENTRY_STREAM, self.position * FACTS_PER_ENTRY, ENTRY_TOPIC, self._header())
+
+    def is_ahead_of(self, now: datetime) -> bool:
+        return self.recorded_at - now > CLOCK_SKEW
+
+    def _header(self, *left_out: str) -> bytes:
+        later_fields = {"calculation", "facts"} if self.format == 1 else set()
+        return canonical(self.model_dump(mode="json", exclude=later_fields.union(left_out)))
 
 
-def sealed(entry: Entry, events: Iterable[Event]) -> tuple[Entry, list[Record]]:
+def sealed(entry: Entry, events: Sequence[Event]) -> tuple[Entry, list[Record]]:
     """The entry with its hash, and the records that store it."""
     first = entry.position * FACTS_PER_ENTRY + 1
     records = [
         Record(stream_of(event), first + place, event.topic, canonical(event_data(event)))
         for place, event in enumerate(events)
     ]
+    entry = entry.model_copy(update={"calculation": CALCULATION, "facts": len(records)})
     entry = entry.model_copy(update={"hash": entry.hash_over(r.seal for r in records)})
     return entry, [entry.record, *records]

@@ -33,7 +33,7 @@ def counted(number: int, noun: str) -> str:
 def in_words(error: ValidationError) -> str:
     """A pydantic error as one line, without its links and echoed input."""
     causes = []
-    for detail in error.errors():
+    for detail in error.errors(include_url=False, include_input=False)[:20]:
         place = ".".join(str(part) for part in detail["loc"])
         cause = detail["msg"].removeprefix("Value error, ")
         if detail["type"] == "extra_forbidden":

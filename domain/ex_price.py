@@ -40,7 +40,8 @@ def adjust(
     country: str,
 ) -> Adjustment:
     value, at_close, resets = cum_price, ZERO, False
-    shares: Fraction | int = 1
+    splits: Fraction | int = 1
+    added: Fraction | int = 0
     in_kind: Fraction | int = 0
     for action in actions:
         kind = action.kind
@@ -54,11 +55,11 @@ def adjust(
             continue
         price = Fraction(action.price or 0)
         if kind == "bonus":
-            shares += action.ratio
+            added += action.ratio
         elif kind == "split":
-            shares += action.ratio - 1
+            splits *= action.ratio
         elif kind == "subscription" and price < cum_price:
-            shares += action.ratio
+            added += action.ratio
             in_kind -= action.ratio * price
         elif kind in ("in_specie", "spin_off"):
             in_kind += action.ratio * price
@@ -66,8 +67,7 @@ def adjust(
             continue
         # A child that joins the index takes over the value that its parent gives up.
         resets |= kind != "spin_off"
-    if shares <= 0:
-        raise NoExPrice("together the splits leave no shares; record them as one split")
+    shares = splits + added
     if in_kind or shares != 1:
         value = to_decimal((Fraction(value) - in_kind) / shares)
         at_close = to_decimal(Fraction(at_close) / shares)

@@ -15,6 +15,7 @@ from domain.free_float import RULEBOOKS
 from domain.values import (
     CashKind,
     Country,
+    Many,
     Model,
     Name,
     NotNegative,
@@ -26,6 +27,8 @@ from domain.values import (
 
 # No rule looks further ahead than this, which bounds how far back a new fact can reach.
 LOOKAHEAD_DAYS = 45
+
+MOST_ROWS = 5000
 
 Places = Annotated[int, Field(ge=0, le=24)]
 Month = Annotated[int, Field(ge=1, le=12)]
@@ -53,8 +56,8 @@ class Withholding(Model):
 class Returns(Model):
     type: Literal["price", "total", "gross", "net"] = "total"
     reinvest: Literal["open", "close"] = "open"
-    tax: tuple[Tax, ...] = ()
-    withholding: tuple[Withholding, ...] = ()
+    tax: Annotated[Many[Tax], Field(max_length=MOST_ROWS)] = ()
+    withholding: Annotated[Many[Withholding], Field(max_length=MOST_ROWS)] = ()
 
     @model_validator(mode="after")
     def _tables_are_usable(self) -> Self:
@@ -118,7 +121,7 @@ class FreeFloat(Model):
 
 class Schedule(Model):
     kind: Literal["none", "first-monday", "after-third-friday"] = "none"
-    months: tuple[Month, ...] = ()
+    months: Annotated[Many[Month], Field(max_length=100)] = ()
     annual_month: Month | None = None
 
     @model_validator(mode="after")

@@ -12,9 +12,6 @@ from domain.events import ClosePublished, Fact
 from domain.methodology import Publication
 from domain.values import SecurityId
 
-# Raised whenever a release changes any figure that the same facts give.
-CALCULATION = 1
-
 Advice = Literal["restate", "optional", "out of window", "no level"]
 
 

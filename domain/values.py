@@ -1,9 +1,10 @@
 """The value types that events and methodologies are made of, with their stored spelling."""
 
 import re
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +19,12 @@ from pydantic import (
 
 from domain.arithmetic import ratio_text, text
 
+T = TypeVar("T")
+
 MOST_SHARES = 10**18
+# Beyond any figure that a reader accepts or the arithmetic gives, and short of any that is slow.
+MOST_DIGITS = 200
+_FRACTION = re.compile(r"-?[0-9]+(?:[.:/][0-9]+)?")
 # A fact's id is its entry's position times this, plus its place in the entry.
 FACTS_PER_ENTRY = 10_000_000
 
@@ -42,7 +48,21 @@ def parse_fact_id(label: object) -> int:
 
 
 def _fraction(value: object) -> Fraction:
-    return value if isinstance(value, Fraction) else Fraction(str(value).replace(":", "/"))
+    if isinstance(value, Fraction):
+        return value
+    written = text(_modest(value)) if isinstance(value, Decimal) else str(value)
+    if len(written) > 10 * MOST_DIGITS or not _FRACTION.fullmatch(written):
+        raise ValueError("must be a ratio like 0.1 or 1:3")
+    try:
+        return Fraction(written.replace(":", "/"))
+    except ZeroDivisionError:
+        raise ValueError("must not divide by zero") from None
+
+
+def _modest(number: Decimal) -> Decimal:
+    if abs(number.adjusted()) > MOST_DIGITS or len(str(number)) > 2 * MOST_DIGITS:
+        raise ValueError(f"is over the limit of {MOST_DIGITS} digits")
+    return number
 
 
 def _above_zero(ratio: Fraction) -> Fraction:
@@ -52,15 +72,19 @@ def _above_zero(ratio: Fraction) -> Fraction:
 
 
 _as_text = PlainSerializer(text, when_used="json")
+_bounded = AfterValidator(_modest)
 
 SecurityId = int
 FactId = Annotated[
     int, BeforeValidator(parse_fact_id), PlainSerializer(fact_label, when_used="json")
 ]
-Number = Annotated[Decimal, _as_text]
-Positive = Annotated[Decimal, Field(gt=0, lt=MOST_SHARES), _as_text]
-NotNegative = Annotated[Decimal, Field(ge=0, lt=MOST_SHARES), _as_text]
-Proportion = Annotated[Decimal, Field(ge=0, le=1), _as_text]
+# One bad item is enough to say, and a million would fill the memory.
+Many = Annotated[tuple[T, ...], Field(fail_fast=True)]
+Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2199, 12, 31))]
+Number = Annotated[Decimal, _bounded, _as_text]
+Positive = Annotated[Decimal, Field(gt=0, lt=MOST_SHARES), _bounded, _as_text]
+NotNegative = Annotated[Decimal, Field(ge=0, lt=MOST_SHARES), _bounded, _as_text]
+Proportion = Annotated[Decimal, Field(ge=0, le=1), _bounded, _as_text]
 Factor = Annotated[Fraction, PlainValidator(_fraction), PlainSerializer(ratio_text)]
 Ratio = Annotated[Factor, AfterValidator(_above_zero)]
 Shares = Annotated[int, Field(ge=0, lt=MOST_SHARES)]

@@ -93,9 +93,17 @@ class History:
         levels, halt = self.levels(code, snapshot.day if snapshot else date.min)
         return (levels[-1] if levels else None), halt
 
-    def at_close(self, code: str, day: date, *, projecting: bool = False) -> Fold:
+    def at_close(
+        self, code: str, day: date, *, projecting: bool = False, after: Fold | None = None
+    ) -> Fold:
+        """`after` is the index at an earlier close, to carry on with if that is the shorter way."""
         index = self.index_on(code, day)
-        if snapshot := self.snapshot(index.code, day):
+        if after and (day - after.day).days < 31:
+            return after.through(day)
+        snapshot = self.snapshot(index.code, day)
+        if after and (snapshot is None or snapshot.day <= after.day):
+            fold = after
+        elif snapshot:
             fold = Fold.resumed(self.book, index, snapshot)
             fold.projecting = projecting
         else:

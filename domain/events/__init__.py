@@ -10,8 +10,10 @@ from domain.events.actions import (
 )
 from domain.events.base import Dated, Event, Fact, FormEvent, IndexEvent, MarketEvent, SecurityEvent
 from domain.events.governance import (
+    CalculationUpgraded,
     ChangeProposed,
     FactCancelled,
+    FindingAcknowledged,
     PolicySet,
     ProposalDecided,
     ProposedEvent,
@@ -64,6 +66,7 @@ __all__ = [
     "TOPICS",
     "ActionAnnounced",
     "Basis",
+    "CalculationUpgraded",
     "CalendarOverridden",
     "CalendarRecorded",
     "CandidateRefused",
@@ -76,6 +79,7 @@ __all__ = [
     "FactCancelled",
     "FactorOverridden",
     "FilingDisregarded",
+    "FindingAcknowledged",
     "FloatDeclared",
     "FloatReduced",
     "ForeignLimitSet",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar, Generic, Self, TypeVar
 
-from domain.values import FACTS_PER_ENTRY, FactId, Model, SecurityId, fact_label
+from domain.values import FACTS_PER_ENTRY, Day, FactId, Model, SecurityId, fact_label
 
 Tickers = Callable[[SecurityId], str]
 
@@ -40,7 +40,7 @@ class Event(Model):
 
 
 class Dated(Event):
-    on: date
+    on: Day
 
     @property
     def effective(self) -> date:

@@ -1,9 +1,10 @@
 """Events about the record itself."""
 
-from typing import Any
+from datetime import date
+from typing import Any, Literal
 
 from domain.events.base import Event, Tickers
-from domain.values import FactId, Model, fact_label
+from domain.values import FactId, Many, Model, fact_label
 
 
 class StoreInitialised(Event):
@@ -48,7 +49,7 @@ class ChangeProposed(Event):
     topic = "change-proposed.v1"
     command: str
     kinds: tuple[str, ...]
-    events: tuple[ProposedEvent, ...]
+    events: Many[ProposedEvent]
     known_at: int
     inputs: str | None = None
 
@@ -79,3 +80,57 @@ class RequestKeyed(Event):
 
     def describe(self, ticker: Tickers) -> str:
         return "recorded under an idempotency key"
+
+
+class RevisedRows(Model):
+    """The rows that one index or security has in a read table, from a day on."""
+
+    table: str
+    subject: str
+    since: date
+
+
+class GoneRow(Model):
+    """The key of a row that a subscriber may hold, and the fields that say whose it was."""
+
+    table: str
+    subject: str
+    on: date
+    item: str = ""
+    security: int | None = None
+    ticker: str | None = None
+
+
+class CalculationUpgraded(Event):
+    """The store takes up a new version of the arithmetic, under which stored figures changed.
+
+    `indices` has each changed index's first changed day. Subscribers are sent the `revised` rows
+    again, and a retraction of each row that is `gone`.
+    """
+
+    topic = "calculation-upgraded.v1"
+
+    before: int
+    after: int
+    indices: dict[str, date]
+    revised: Many[RevisedRows]
+    gone: Many[GoneRow]
+
+    def describe(self, ticker: Tickers) -> str:
+        changed = ", ".join(f"{code} from {day}" for code, day in self.indices.items())
+        return f"calculation {self.before} becomes {self.after}, changing {changed or 'floats'}"
+
+
+Acknowledgeable = Literal["published", "policy"]
+
+
+class FindingAcknowledged(Event):
+    """What `verify` finds of one kind in an entry is known, and no longer fails the store."""
+
+    topic = "finding-acknowledged.v1"
+
+    position: int
+    check: Acknowledgeable
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"the {self.check} finding of entry {self.position} is acknowledged"

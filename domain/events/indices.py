@@ -128,12 +128,16 @@ class TreatmentChosen(IndexSecurityEvent):
 
 
 class ClosePublished(IndexEvent):
-    """An official close, calculated from the entries up to `known_at`."""
+    """An official close, calculated from the entries up to `known_at`.
+
+    With `state_digest` it vouches for all that the next day's calculation starts from.
+    """
 
     topic = "close-published.v1"
     level: Number
     divisor: Number
     portfolio_digest: str
+    state_digest: str | None = None
     known_at: int
     calculation: int
     restates: bool = False

@@ -4,12 +4,12 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated, Self
 
-from pydantic import StringConstraints, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from domain.arithmetic import EXACT, text
 from domain.errors import counted
 from domain.events.base import Event, MarketEvent, Tickers
-from domain.values import Country, SecurityId
+from domain.values import Country, Day, Many, SecurityId
 
 
 class MarketOpened(Event):
@@ -25,15 +25,22 @@ class MarketOpened(Event):
 
 
 class CalendarRecorded(MarketEvent):
-    """From `on` to `until` the market trades Monday to Friday, but for these exceptions."""
+    """From `on` to `until` the market trades Monday to Friday, but for these exceptions.
+
+    `by_hand` marks an operator's word, for days that the calendar library does not have.
+    """
 
     topic = "calendar-recorded.v1"
-    until: date
-    closed_weekdays: tuple[date, ...] = ()
-    open_weekends: tuple[date, ...] = ()
+
+    until: Day
+    closed_weekdays: Many[date] = ()
+    open_weekends: Many[date] = ()
+    by_hand: bool | None = None
 
     def describe(self, ticker: Tickers) -> str:
-        return f"{self.market} calendar from {self.on} to {self.until}"
+        words = f"{self.market} calendar from {self.on} to {self.until}"
+        closed = ", ".join(map(str, self.closed_weekdays)) or "no weekday"
+        return f"{words}, by hand, closed on {closed}" if self.by_hand else words
 
 
 class CalendarOverridden(MarketEvent):
@@ -50,8 +57,8 @@ class QuotesEvent(MarketEvent):
     Where two standing facts quote a security on one day, the later one is a correction.
     """
 
-    securities: tuple[SecurityId, ...]
-    scale: int
+    securities: Many[SecurityId]
+    scale: Annotated[int, Field(ge=0, le=40)]
 
     def mentions(self) -> tuple[SecurityId, ...]:
         return self.securities
@@ -59,8 +66,8 @@ class QuotesEvent(MarketEvent):
 
 class PricesRecorded(QuotesEvent):
     topic = "prices-recorded.v1"
-    closes: tuple[int, ...]
-    in_recovery: tuple[SecurityId, ...] = ()
+    closes: Many[int]
+    in_recovery: Many[SecurityId] = ()
 
     @model_validator(mode="after")
     def _columns_match(self) -> Self:
@@ -82,9 +89,9 @@ class TradingRecorded(QuotesEvent):
     """Round-lot trading. It is apart from the closes because only reviews need to decode it."""
 
     topic = "trading-recorded.v1"
-    trades: tuple[int | None, ...]
-    values: tuple[int | None, ...]
-    volumes: tuple[int | None, ...]
+    trades: Many[int | None]
+    values: Many[int | None]
+    volumes: Many[int | None]
 
     @model_validator(mode="after")
     def _columns_match(self) -> Self:

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from typing import Literal
+from typing import Annotated, Literal
 
-from domain.values import Model, Name, Shares
+from pydantic import Field
+
+from domain.values import Many, Model, Name, Shares
 
 Category = Literal[
     "officer_director",
@@ -51,7 +53,7 @@ class Holding(Model):
     board_seat: bool = False
     seeks_influence: bool = False
     in_ownership_table: bool = True
-    joint_filers: tuple[Name, ...] = ()
+    joint_filers: Annotated[Many[Name], Field(max_length=1000)] = ()
 
     @property
     def names(self) -> set[str]:

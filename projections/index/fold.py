@@ -58,6 +58,13 @@ class Fold:
     @exact
     def resumed(cls, book: Book, index: Index, snapshot: Snapshot) -> "Fold":
         closes = closes_on(book, index.market, snapshot.day) or NO_CLOSES
+        members, carried = snapshot.quantities.keys(), snapshot.carried.keys()
+        is_priced = carried <= members and members - carried <= closes.columns.keys()
+        if not (is_priced and members <= register(book).market_of.keys() and snapshot.divisor > 0):
+            raise Refusal(
+                f"the snapshot of {index.code} on {snapshot.day} is damaged; run `verify`, then "
+                "`rebuild`"
+            )
         basket = Basket(snapshot.quantities, closes, snapshot.carried)
         fold = cls(
             book, index, snapshot.day, basket, Bases(dict(snapshot.bases), snapshot.based_on)

@@ -6,6 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
+from domain.arithmetic import trimmed
+from domain.entries import canonical, sha256
 from domain.errors import Refusal
 from domain.events import Basis
 from domain.values import Model, Number, SecurityId
@@ -21,6 +23,14 @@ class Snapshot(Model):
     carried: dict[SecurityId, Number]
     bases: dict[SecurityId, Basis]
     based_on: date
+
+    @property
+    def digest(self) -> str:
+        """Of all that it holds. Prices that are the day's closes are the journal's already."""
+        # A price's trailing zeros follow those of the whole day's prices, so they are left out.
+        carried = {security: trimmed(price) for security, price in self.carried.items()}
+        state = self.model_copy(update={"carried": carried})
+        return sha256(canonical(state.model_dump(mode="json", exclude_none=True)))
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ from datetime import date
 from domain.approvals import decisions, same_person
 from domain.book import Book, cancelled, view
 from domain.entries import Entry, event_data
-from domain.events import ChangeProposed, Event, Fact, MarketEvent, QuotesEvent
+from domain.events import CalculationUpgraded, ChangeProposed, Event, Fact, MarketEvent, QuotesEvent
 from domain.indices import indices
 from domain.securities import register
 from domain.values import FACTS_PER_ENTRY, SecurityId, fact_label
@@ -72,6 +72,8 @@ class LogFilter:
 def concerns(book: Book, event: Event, code: str) -> bool:
     if isinstance(event, ChangeProposed):
         return any(proposed.data.get("index") == code for proposed in event.events)
+    if isinstance(event, CalculationUpgraded):
+        return code in event.indices
     if getattr(event, "index", None) is not None:
         return bool(getattr(event, "index", None) == code)
     if isinstance(event, MarketEvent):

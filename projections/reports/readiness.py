@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from domain.approvals import open_proposals, proposal_label, unpacked
+from domain.approvals import open_proposals, proposal_label, proposed_events
 from domain.arithmetic import figure, text
 from domain.book import Book, view
 from domain.calendar import calendar_of
@@ -122,7 +122,7 @@ def _waiting(book: Book) -> list[tuple[str, dict[str, date]]]:
     """Each open proposal, with the day from which it would change each index."""
     waiting = []
     for fact in open_proposals(book):
-        events = unpacked(fact.event)
+        events = proposed_events(fact)
         after = book.with_pending(events)
         reached = reach_of(after, after.pending).indices
         first = min((event.effective for event in events if event.effective), default=date.min)

@@ -1,5 +1,6 @@
 """Published closes that the calculation no longer gives, and the entries that made it so."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from fractions import Fraction
 
 from domain.arithmetic import EXACT, figure
 from domain.book import Book
-from domain.events import ClosePublished, Fact, RestatementDeclined
+from domain.events import CalculationUpgraded, ClosePublished, Fact, RestatementDeclined
 from domain.indices import indices
 from domain.publication import Advice, advice, official_closes
 from projections.history import History, Level, Row
@@ -97,6 +98,7 @@ def restatements(
                         | {"proposed_by": proposer(book, entries, e.position)}
                         for e in causes
                     ],
+                    "published_calculation": official.event.calculation,
                 }
             )
     return rows
@@ -122,4 +124,8 @@ def _responsible(
             for change in update.changes:
                 if change.table == "levels" and change.moves("level", "divisor"):
                     positions[change.key[1]].append(update.position)
+    for upgrade in book.facts(CalculationUpgraded):
+        for day in {fact.event.on for fact in closes}:
+            if upgrade.event.indices.get(code, date.max) <= day:
+                insort(positions[day], upgrade.position)
     return positions

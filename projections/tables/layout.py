@@ -17,16 +17,21 @@ class ReadTable(NamedTuple):
     subject: str
     item: str | None
     values: Mapping[str, type]
+    calculated: bool = True
+    """Whether its rows depend on the version of the arithmetic."""
 
     def key(self, row: Row) -> Key:
         return str(row[self.subject]), row["date"], row[self.item] if self.item else ""
 
 
+IDENTITY = ("index", "security", "ticker")
+"""The fields that a retraction keeps, since they say whose row it was."""
+
 TABLES = {
     "levels": ReadTable(
         "index", None, {"level": str, "divisor": str, "status": str, "published_level": str}
     ),
-    "published": ReadTable("index", None, {"level": str, "divisor": str, "status": str}),
+    "published": ReadTable("index", None, {"level": str, "divisor": str, "status": str}, False),
     "divisors": ReadTable("index", None, {"divisor": str, "previous": str}),
     "constituents": ReadTable("index", "ticker", {"security": int, "quantity": int}),
     "float_factors": ReadTable(
@@ -34,9 +39,15 @@ TABLES = {
         "rulebook",
         {"ticker": str, "factor": str, "float_shares": int, "provisional": bool},
     ),
-    "notices": ReadTable("fact", None, {"index": str, "security": int, "kind": str, "text": str}),
-    "intraday": ReadTable("index", "time", {"level": str, "divisor": str}),
+    "notices": ReadTable(
+        "fact", None, {"index": str, "security": int, "kind": str, "text": str}, False
+    ),
+    "intraday": ReadTable("index", "time", {"level": str, "divisor": str}, False),
 }
+
+
+CACHES = (*TABLES, "feed", "snapshots", "checkpoint")
+"""The name of every SQL table beside the journal's."""
 
 
 class Change(NamedTuple):

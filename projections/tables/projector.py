@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import Protocol
 
 from domain import events as ev
@@ -23,7 +24,8 @@ from projections.history import History, Row
 from projections.index.fold import Fold
 from projections.index.state import Halt, Snapshot
 from projections.reach import reach_of
-from projections.tables.layout import Update
+from projections.tables.layout import TABLES, Update
+from projections.tables.upgrades import send_again
 
 # Each month's last close is kept, and the latest few, so no answer folds more than a month.
 RECENT_SNAPSHOTS = 2
@@ -66,6 +68,14 @@ class Portion:
     def has(self, code: str) -> bool:
         return self.codes is None or code in self.codes
 
+    def has_rows(self, book: Book, table: str, subject: str) -> bool:
+        layout = TABLES.get(table)
+        if layout is None or not layout.calculated:
+            return False
+        if layout.subject == "security":
+            return self.market_tables and subject.isdecimal() and len(subject) < 18
+        return self.has(subject) and bool(book.recorded(ev.IndexCreated, subject))
+
 
 EVERYTHING = Portion()
 
@@ -85,6 +95,8 @@ def project(
     if portion.market_tables:
         refresh_floats(book, reach.floats, tables, update)
         _announce(book, facts, tables, update)
+    if facts and isinstance(upgrade := facts[0].event, ev.CalculationUpgraded) and len(facts) == 1:
+        send_again(upgrade, tables.rows, partial(portion.has_rows, book), update)
     return update
 
 

@@ -49,7 +49,9 @@ class MemoryTables:
         for table, key, old, row in update.changes:
             keys = self._keys[table, key[0]]
             if row is None:
-                del self.contents[table][key], keys[bisect_left(keys, key)]
+                # An upgrade retracts rows that only an earlier calculation had.
+                if self.contents[table].pop(key, None):
+                    del keys[bisect_left(keys, key)]
                 continue
             if old is None:
                 insort(keys, key)
