@@ -7,25 +7,27 @@ import click
 from commands.drafts import Draft
 from commands.options import example, query, reading
 from commands.output import Section, show
-from commands.recording import Receipt, check, now
+from commands.recording import Receipt, check
 from commands.session import current
 from commands.writing import MOST_LISTED, Writer, effect_sections, writes
 from domain import events as ev
 from domain.approvals import (
     COMMAND_KINDS,
-    needs_second_person,
+    forbidden,
+    is_guarded,
     open_proposal,
     open_proposals,
     overtaken_by,
     policy,
     proposal_label,
+    proposed_events,
     same_person,
     unpacked,
 )
-from domain.book import Book
 from domain.errors import Refusal
 from domain.securities import register
 from infrastructure.formats.files import Report
+from infrastructure.store import now
 from projections.audit import departures
 from projections.consistency import named
 from projections.history import History, Row
@@ -60,7 +62,7 @@ def set_policy(kinds: Sequence[str], writer: Writer) -> None:
     """Replace the policy. While one is in force, changing it needs a second person too.
 
     KIND is prices, actions, securities, filings, calendar, index, rebalance, publish, restate,
-    correct, cancel, all or none.
+    correct, cancel, all or none. docs/compliance.md lists the few writes that never wait.
     """
     if "none" in kinds and len(kinds) > 1:
         raise click.UsageError("`none` goes alone")
@@ -108,7 +110,7 @@ def proposals(label: str | None, known_at: str | None, form: str) -> None:
 
 def _described(history: History, proposal: Proposal) -> Row:
     entry = current().store.journal.entry(proposal.position)
-    events = unpacked(proposal.event)
+    events = proposed_events(proposal)
     draft = Draft(history, Report(), now().date(), "")
     receipt = Receipt(0)
     obstacle = None
@@ -145,6 +147,8 @@ def _take_up(draft: Draft, proposal: Proposal) -> None:
     again = "reject it and propose again"
     if fact := overtaken_by(book, proposal):
         raise Refusal(f"{stale}, through {named(book, fact.id)}; {again}")
+    if breach := forbidden(book, events):
+        raise Refusal(f"{proposal_label(proposal.id)} cannot be approved: {breach}; reject it")
     for event in events:
         if isinstance(event, ev.IndexRebalanced) and proposal.event.inputs:
             try:
@@ -152,12 +156,12 @@ def _take_up(draft: Draft, proposal: Proposal) -> None:
             except Refusal as refusal:
                 raise Refusal(f"{stale}: {refusal}") from None
             draft.report.warnings += review.warnings
-            if review.inputs != proposal.event.inputs:
+            if (review.inputs, review.rebalance) != (proposal.event.inputs, event):
                 raise Refusal(f"{stale}: the review now has other figures; {again}")
         draft.add(event)
     closes = [event for event in events if isinstance(event, ev.ClosePublished)]
-    if problem := next(departures(draft.history, closes), None):
-        raise Refusal(f"{stale}: {problem}; {again}")
+    if departure := next(departures(draft.history, closes), None):
+        raise Refusal(f"{stale}: {departure.problem}; {again}")
 
 
 @click.command("approve", epilog=example("--actor bruno approve P42"))
@@ -170,9 +174,7 @@ def approve(label: str, writer: Writer) -> None:
         proposal = open_proposal(draft.book, label)
         draft.proposed_in = current().store.journal.entry(proposal.position)
         proposer = draft.proposed_in.actor
-        books = (draft.book, Book(draft.book.source, proposal.position))
-        is_guarded = any(needs_second_person(book, proposal.event.kinds) for book in books)
-        if is_guarded and same_person(proposer, draft.actor):
+        if is_guarded(draft.book, proposal) and same_person(proposer, draft.actor):
             raise Refusal(
                 f"{proposer} proposed this, and the policy asks for a second person to approve it"
             )

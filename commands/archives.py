@@ -6,17 +6,15 @@ from pathlib import Path
 import click
 
 from commands.options import example, result
-from commands.output import show, working
+from commands.output import discard, show, working
 from commands.session import current
-from domain.entries import Entry, Record
+from domain.entries import Entry
 from domain.errors import Refusal
-from domain.values import FACTS_PER_ENTRY
-from infrastructure.address import Address
-from infrastructure.formats.files import InputFile, written
-from infrastructure.journal import sqlite
-from infrastructure.journal.journal import Journal, Outrun, decode_fact
-from infrastructure.journal.transfer import check_chain, read_lines, write_lines
-from infrastructure.store import Store
+from infrastructure import archives
+from infrastructure.formats.files import InputFile
+from infrastructure.formats.writing import written
+from infrastructure.journal.chain import require_intact
+from infrastructure.journal.transfer import write_lines
 
 _PATH = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 
@@ -26,31 +24,14 @@ def _show_head(form: str, words: str, head: Entry) -> None:
     show(form, answer, f"{words}, to position {head.position}.\nHead {head.hash}", csv=[answer])
 
 
-def fill(address: Address, records: list[Record]) -> None:
-    """Make a new store of these records, whole or not at all."""
-    with Journal.creating(address) as journal:
-        try:
-            journal.append(records)
-        except Outrun:
-            raise Refusal(f"{address} already holds a store, which is never overwritten") from None
-    with Store(address) as store:
-        store.rebuild()
-
-
 @click.command("backup", epilog=example("backup ledger-2025-03-07.db"))
 @click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
 @result
 def backup(path: Path, form: str) -> None:
     """Copy one consistent moment of a store that is in use. The copy is a SQLite store."""
-    store = current().store
-    copy = Address(str(path))
     with working("copying"):
-        if store.address.is_postgres:
-            fill(copy, list(store.journal.through(store.journal.position())))
-        else:
-            sqlite.back_up(store.address, path)
-    with Journal.open(copy) as journal:
-        _show_head(form, f"Copied the store to {path}", journal.head())
+        head = archives.back_up(current().store, path)
+    _show_head(form, f"Copied the store to {path}", head)
 
 
 @click.group("journal", epilog=example("journal export ledger.jsonl"))
@@ -66,10 +47,16 @@ def export(path: Path, known_at: str | None, form: str) -> None:
     """Write every entry and event, one to a line. `-` is standard output."""
     store = current().store
     head = store.journal.entry(store.position(known_at))
+    require_intact(store.journal, head.position)
     if str(path) == "-":
-        write_lines(sys.stdout.buffer, store.journal.through(head.position), head)
+        try:
+            write_lines(sys.stdout.buffer, store.journal.through(head.position), head)
+            sys.stdout.buffer.flush()
+        except OSError as error:
+            discard(sys.stdout)
+            raise Refusal(f"the export was cut short: {error.strerror}") from None
         return
-    with written(path, overwrite=False) as stream:
+    with written(path) as stream:
         write_lines(stream, store.journal.through(head.position), head)
     _show_head(form, f"Exported the journal to {path}", head)
 
@@ -85,19 +72,5 @@ def restore(path: Path, form: str) -> None:
     file = InputFile.at(str(path))
     session = current()
     with working("restoring"):
-        links, claimed = read_lines(file)
-        chain = check_chain(links)
-        records = [link for link in links if isinstance(link, Record)]
-        if chain.finding:
-            raise Refusal(
-                f"{file.name} is damaged at entry {chain.finding.position}: {chain.finding.problem}"
-            )
-        if chain.head != claimed or len(records) < len(links):
-            raise Refusal(
-                f"{file.name} is not a whole journal: entries or events are left out of it"
-            )
-        for record in records:
-            if record.id % FACTS_PER_ENTRY:
-                decode_fact(record.id, record.topic, record.state)
-        fill(session.address, records)
+        archives.restore(session.address, file)
     _show_head(form, f"Restored {session.address}", session.store.journal.head())

@@ -14,11 +14,12 @@ from commands.session import current
 from domain.book import Book
 from domain.calendar import calendar_of, default_market
 from domain.securities import register
-from infrastructure.formats.files import InputFile, Report, written
+from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.methodologies import read_methodology
 from infrastructure.formats.portfolios import read_portfolio
 from infrastructure.formats.results import to_csv
 from infrastructure.formats.sheets import Hints
+from infrastructure.formats.writing import starting_with, written
 from infrastructure.journal.journal import Journal
 from infrastructure.workers import Workers, dealt
 from projections.history import Row
@@ -116,7 +117,7 @@ def backtest(
         found = {name: rows for part in parts for name, rows in part.items()}
     rows = list(chain.from_iterable(found[name] for name, _ in tests))
     if output:
-        with written(output) as stream:
+        with written(output, starting_with("methodology,date,level,")) as stream:
             stream.write(to_csv(rows).encode())
     last = [found[name][-1] for name, _ in tests]
     shown = Section(last if output else rows, "methodology date level divisor")

@@ -1,7 +1,7 @@
 """Reading the record, and proving it."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from itertools import islice
@@ -9,9 +9,11 @@ from pathlib import Path
 
 import click
 
+from commands.acknowledgements import acknowledge
 from commands.options import checked_span, example, on, parallel, query, result, span
 from commands.output import Section, show, working
 from commands.session import current
+from commands.writing import Writer, writes
 from domain.calendar import LATEST
 from domain.events import TOPICS
 from domain.events.actions import KINDS
@@ -81,9 +83,8 @@ def log_command(
     if since and since.isdecimal():
         after = max(int(since[:12]) - 1, 0)
     elif since:
-        after = store.journal.position_at(
-            parse_moment(since, day_starts=True) - timedelta.resolution
-        )
+        moment = max(parse_moment(since, day_starts=True), datetime(1970, 1, 1, tzinfo=UTC))
+        after = store.position_at(moment - timedelta.resolution)
     security = register(book).borne_by(ticker, day or end or LATEST) if ticker else None
     wanted = LogFilter(
         security,
@@ -170,7 +171,7 @@ def verify_command(
     Note the head that it prints somewhere else: only that can show later that the journal was
     cut short or rewritten. With PACK, check that audit pack instead; no store is needed.
     """
-    from infrastructure.audit_pack import verify_pack
+    from infrastructure.pack_verification import verify_pack
     from infrastructure.verification import verify
 
     workers = Workers(processes, scheduler)
@@ -193,11 +194,34 @@ def verify_command(
         answer,
         f"{passed}\nHead {answer['head']}" if answer["ok"] else f"Verification FAILED.{first}",
         *answer["notes"],
+        *(
+            f"Not checked: {what}."
+            for what in answer["unchecked"]
+            if what not in "".join(answer["notes"])
+        ),
         Section(answer["findings"][:50], "position check problem"),
+        Section(
+            answer["listed"][:50],
+            "position check problem acknowledged_in",
+            "Listed, and no failure",
+        ),
         csv=answer["findings"]
         or [{name: value for name, value in answer.items() if name != "findings"}],
     )
     click.get_current_context().exit(0 if answer["ok"] else 1)
+
+
+@click.command(
+    "acknowledge", epilog=example("acknowledge 44 --reason 'Restated in entry 47; incident 12'")
+)
+@click.argument("position", type=click.IntRange(1, 10**10))
+@writes(reason_required=True)
+def acknowledge_command(position: int, writer: Writer) -> None:
+    """Accept what `verify` finds in an entry and cannot be undone. It stays listed.
+
+    That is a wrong close, once restated or declined, or a breach of the policy.
+    """
+    writer.record(lambda draft: acknowledge(draft, current().store.journal.entry, position))
 
 
 @click.command(

@@ -14,6 +14,7 @@ from commands.renaming import undo_absorption
 from commands.securities import postponed
 from commands.writing import Writer, writes
 from domain import events as ev
+from domain.approvals import IRREVOCABLE
 from domain.book import cancelled
 from domain.errors import Refusal
 from domain.events.indices import Treatment
@@ -22,20 +23,9 @@ from domain.securities import register
 from domain.values import parse_fact_id
 from infrastructure.formats.quotes import Quote
 
-_FINAL: dict[type[ev.Event], str] = {
-    ev.StoreInitialised: "a store cannot be uncreated",
-    ev.MarketOpened: "a market stays",
-    ev.CalendarRecorded: "use `calendar open` or `calendar close`",
-    ev.FactCancelled: "record the fact again instead",
-    ev.ClosePublished: "use `restate`",
-    ev.RestatementDeclined: "use `restate`",
+_FINAL = IRREVOCABLE | {
     ev.PreviewReleased: "it has been released; release another",
-    ev.LevelDisseminated: "it has been disseminated",
     ev.FilingDisregarded: "import the filing instead",
-    ev.PolicySet: "use `policy set`",
-    ev.ChangeProposed: "use `reject`",
-    ev.ProposalDecided: "cancel the facts that it approved instead",
-    ev.RequestKeyed: "it only marks an entry",
 }
 _OPTION_OF = {"on": "--on", "security": "--ticker"}
 

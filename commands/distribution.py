@@ -1,6 +1,5 @@
 """Getting the figures out: the feed, the daily files and the server."""
 
-import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -8,14 +7,15 @@ from pathlib import Path
 import click
 
 from commands.options import example, on, query, reading
-from commands.output import Section, show, warn
+from commands.output import Section, say, show, warn
 from commands.session import current
 from domain.calendar import calendar_of
 from domain.errors import Refusal
 from domain.indices import index_named, indices
 from infrastructure import subscription
-from infrastructure.formats.daily_files import FILE_KINDS, daily_files
-from infrastructure.formats.files import written
+from infrastructure.formats.daily_files import FILE_KINDS, daily_files, is_daily_file
+from infrastructure.formats.results import harmless_json
+from infrastructure.formats.writing import require_free, written
 from projections.tables.feed import Cursor
 from projections.tables.layout import TABLES
 
@@ -51,18 +51,17 @@ def subscribe(
     store = current().store
     cursor = Cursor.parse(after)
     topic = subscription.Topic.named(projection, codes, published=published)
-    subscription.require_issued(store, cursor)
     for code in subscription.unknown_indices(store, topic):
         warn(f"the store has no index {code} yet")
-    messages = (
+    pages = (
         subscription.follow(store, topic, cursor, warn)
         if follow
         else subscription.backlog(store, topic, cursor)
     )
-    output = sys.stdout.buffer
-    for message in messages:
-        output.write(f"{message.body}\n".encode())
-        output.flush()
+    for page in pages:
+        lines = "".join(f"{harmless_json(message.body)}\n" for message in page.messages)
+        if lines and not say(lines.encode(), end=False):
+            return
 
 
 @click.command(
@@ -125,8 +124,10 @@ def export(
             )
         ]
     folder.mkdir(parents=True, exist_ok=True)
+    for _, name, _ in files:
+        require_free(folder / name, is_daily_file)
     for _, name, data in files:
-        with written(folder / name) as stream:
+        with written(folder / name, is_daily_file) as stream:
             stream.write(data)
     rows = [{"index": code, "file": str(folder / name)} for code, name, _ in files]
     show(form, rows, Section(rows, "index file", empty="There is no such file to write."))

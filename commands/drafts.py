@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from difflib import get_close_matches
 
 from domain import events as ev
-from domain.approvals import open_proposals, unpacked
+from domain.approvals import open_proposals, proposed_events
 from domain.book import Book
 from domain.calendar import DAY, EARLIEST, calendar_of, default_market, markets
 from domain.entries import Entry
@@ -15,13 +15,21 @@ from infrastructure import calendars
 from infrastructure.formats.files import Report
 from projections.consistency import ON_TRADING_DAYS
 from projections.history import History, Row
+from projections.vouching import vouched
 
 _CALENDAR_BEHIND = timedelta(days=14)
+# A date this far from today, or from all other dates, is more likely mistyped than meant.
+_FURTHEST_AHEAD = timedelta(days=3 * 366)
+_LONGEST_LEAP_BACK = timedelta(days=20 * 365)
 
 
 class Draft:
     def __init__(self, history: History, report: Report, today: date, actor: str):
-        self.history, self.report, self.today, self.actor = history, report, today, actor
+        self.report, self.today, self.actor = report, today, actor
+        self.cached = history
+        """For what is only shown."""
+        self.history = vouched(history)
+        """For what is recorded."""
         self.events: list[ev.Event] = []
         self.places: list[str] = []
         """Where each event came from, for error messages."""
@@ -131,18 +139,32 @@ class Draft:
                 self.calendar_spans.append(recorded)
                 self._book = None
 
+    def cover_days(self, market: ev.MarketOpened, days: Iterable[date]) -> None:
+        """As `cover`, but for a far date: that is refused later, as outside the calendar."""
+        is_known = self.book.last_date(ev.CalendarRecorded, market.market) is not None
+        start = calendar_of(self.book, market.market).start if is_known else calendars.FIRST_DAY
+        near = sorted({self.today, *(day for day in days if day - self.today < _FURTHEST_AHEAD)})
+        first = near[-1]
+        for day in reversed(near):
+            if min(first, start) - day > _LONGEST_LEAP_BACK:
+                break
+            first = day
+        self.cover(market, first, near[-1])
+
     def cover_events(self) -> None:
         book = self.history.book.with_pending([*self.events, *self.supporting])
         homes = register(book).market_of
-        days = {code: [self.today] for code in markets(book)}
+        days: dict[str, list[date]] = {code: [] for code in markets(book)}
         for event in self.events:
             if isinstance(event, ON_TRADING_DAYS):
                 market = getattr(event, "market", None) or homes.get(
                     next(iter(event.mentions()), 0)
                 )
                 days.get(market or "", []).append(event.on)
-        for code, market in markets(book).items():
-            self.cover(market, min(days[code]), max(days[code]))
+        # A span that is meant, and perhaps only proposed, is not recorded a second time.
+        spanned = {e.market for e in self.events if isinstance(e, ev.CalendarRecorded)}
+        for code in sorted(markets(book).keys() - spanned):
+            self.cover_days(markets(book)[code], days[code])
 
 
 def _near(ticker: str, known: Iterable[str]) -> str:
@@ -152,5 +174,5 @@ def _near(ticker: str, known: Iterable[str]) -> str:
 def _highest_id(book: Book) -> SecurityId:
     """Ids are never used twice, so cancelled and merely proposed ones count."""
     events: list[ev.Event] = [fact.event for fact in book.recorded(ev.SecurityRegistered)]
-    events += [event for fact in open_proposals(book) for event in unpacked(fact.event)]
+    events += [event for fact in open_proposals(book) for event in proposed_events(fact)]
     return max((e.security for e in events if isinstance(e, ev.SecurityRegistered)), default=0)

@@ -1,6 +1,5 @@
 """How a refusal reaches the user: one message on stderr and exit status 1."""
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from contextlib import contextmanager
 import click
 from pydantic import ValidationError
 
+from commands.output import discard
 from domain.errors import Refusal, in_words
 from infrastructure.formats.results import harmless
 
@@ -17,8 +17,8 @@ def as_click_errors() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        # The reader has all it wants. Python flushes once more as it exits, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # Only help and such text get here: `say` lets a command with a verdict go on to give it.
+        discard(sys.stdout)
         raise click.exceptions.Exit(0) from None
     except ValidationError as error:
         raise click.ClickException(harmless(in_words(error))) from None

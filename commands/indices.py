@@ -140,7 +140,7 @@ def create(
 def _first_of_cycle(draft: Draft, portfolio: Portfolio, rules: Methodology) -> date:
     if month := portfolio.cycle_month:
         market = markets(draft.book)[default_market(draft.book)]
-        draft.cover(market, month, month)
+        draft.cover_days(market, [month])
         calendar = calendar_of(draft.book, market.market)
         if days := effective_dates(rules.schedule, calendar, month, month_end(month)):
             return days[0]

@@ -9,9 +9,10 @@ import click
 
 from commands.drafts import Draft
 from commands.options import example, on, reading
-from commands.output import readable, warn
+from commands.output import OutputLost, readable, say, warn
 from commands.recording import Request, record
 from commands.session import current
+from commands.writing import clean_reason
 from domain.book import Book
 from domain.calendar import calendar_of, default_market, markets
 from domain.errors import Refusal, counted
@@ -23,6 +24,7 @@ from infrastructure.formats.trades import read_trades, without_stray_times
 from projections.history import Row
 from projections.intraday import Intraday
 from projections.market import last_priced_day
+from projections.vouching import vouched
 
 
 @click.command(
@@ -109,8 +111,11 @@ def live(
             printer.print(sorted(sent, key=lambda event: (event.at, event.index)))
             warn(*[] if sent else [f"no level was disseminated on {day}"])
             return
-        intraday = Intraday([history.at_open(index.code, day) for index in chosen], interval)
-    request = Request("live", current().actor_in(store.journal), reason, dry_run=dry_run)
+        trusted = vouched(history)
+        intraday = Intraday([trusted.at_open(index.code, day) for index in chosen], interval)
+    request = Request(
+        "live", current().actor_in(store.journal), clean_reason(reason), dry_run=dry_run
+    )
     if priced and day <= priced:
         warn(f"{day} has already closed")
     if sent:
@@ -118,6 +123,7 @@ def live(
             f"the levels of {day} up to {max(event.at for event in sent)} have gone out, and stand"
         )
     resume_after = {event.index: event.at for event in sent}
+    warned: set[str] = set()
 
     def disseminate(ticks: Iterable[list[LevelDisseminated]]) -> None:
         fresh = [
@@ -127,8 +133,10 @@ def live(
             if event.index not in resume_after or event.at > resume_after[event.index]
         ]
         if fresh:
-            record(store, request, lambda draft: _add_all(draft, fresh))
-            printer.print(fresh)
+            said = record(store, request, lambda draft: _add_all(draft, fresh)).warnings
+            warn(*(words for words in said if words[:40] not in warned))
+            warned.update(words[:40] for words in said)
+            (printer.print if dry_run else printer.print_recorded)(fresh)
 
     names, zone = register(book), ZoneInfo(markets(book)[market].timezone)
     for trade in without_stray_times(read_trades(stream, day, zone, warn), warn):
@@ -164,6 +172,12 @@ class _Printer:
     def __init__(self, form: str):
         self.form, self.has_header = form, False
 
+    def print_recorded(self, events: Sequence[LevelDisseminated]) -> None:
+        try:
+            self.print(events)
+        except OutputLost as failure:
+            warn(f"{failure}; the levels are still recorded, and --replay prints them")
+
     def print(self, events: Sequence[LevelDisseminated]) -> None:
         for event in events:
             row: Row = {
@@ -174,9 +188,9 @@ class _Printer:
                 "divisor": event.divisor,
             }
             if self.form == "json":
-                click.echo(to_json(row))
+                say(to_json(row))
             elif self.form == "csv":
-                click.echo("\n".join(to_csv([row]).splitlines()[self.has_header :]))
+                say("\n".join(to_csv([row]).splitlines()[self.has_header :]))
             else:
-                click.echo(f"{event.on} {event.at}  {event.index:<10} {readable(event.level)}")
+                say(f"{event.on} {event.at}  {event.index:<10} {readable(event.level)}")
             self.has_header = True

@@ -13,6 +13,7 @@ SECTIONS = {
         "demo": ("demo", "Build a fictional market and tour it."),
         "init": ("store", "Create a store."),
         "status": ("store", "Show the journal's head and each index's last close."),
+        "upgrade": ("store", "Take up this release's calculation and database rules."),
         "completion": ("store", "Print the shell completion script."),
     },
     "Record facts": {
@@ -52,6 +53,7 @@ SECTIONS = {
         "restatements": ("publication", "List published closes that now calculate differently."),
         "diff": ("compliance", "Compare what was known at two moments."),
         "verify": ("compliance", "Check a store or an audit pack."),
+        "acknowledge": ("compliance", "Accept a finding that cannot be undone."),
         "audit-pack": ("compliance", "Write one index's period as a self-proving ZIP."),
         "journal": ("archives", "Export the journal, or restore an export."),
         "backup": ("archives", "Copy a store that is in use."),

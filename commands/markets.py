@@ -1,11 +1,12 @@
 """Markets and their trading calendars."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import click
 
 from commands.drafts import Draft
-from commands.options import checked_span, example, new_market, on, query, span
+from commands.options import DATE, checked_span, example, new_market, on, query, span
 from commands.output import Section, show
 from commands.session import current
 from commands.writing import Writer, writes
@@ -72,18 +73,54 @@ def _market_of(draft: Draft, given: str | None) -> MarketOpened:
     return markets(draft.book)[code]
 
 
-@calendar_group.command("extend", epilog=example("calendar extend --to 2030-12-31"))
+@calendar_group.command(
+    "extend",
+    epilog=example(
+        "calendar extend --to 2030-12-31",
+        "calendar extend --market XSHG --to 2027-03-31 --by-hand --closed 2027-01-01 --reason "
+        "'Circular 12'",
+    ),
+)
 @_market
 @span
+@click.option(
+    "--by-hand",
+    is_flag=True,
+    help="Past the calendar library's last day, record the market's usual week. Needs --reason.",
+)
+@click.option("--closed", type=DATE, multiple=True, help="With --by-hand: a holiday.")
 @writes()
-def extend(market: str | None, start: date | None, end: date | None, writer: Writer) -> None:
+def extend(
+    market: str | None,
+    start: date | None,
+    end: date | None,
+    by_hand: bool,
+    closed: Sequence[date],
+    writer: Writer,
+) -> None:
     """Record more years. Any write does this for its own dates and for the coming months."""
+    if (by_hand or closed) and not (by_hand and end and writer.request.reason):
+        raise click.UsageError("--by-hand needs --to and --reason, and --closed needs --by-hand")
 
     def decide(draft: Draft) -> None:
-        draft.cover(_market_of(draft, market), start or draft.today, end or draft.today)
-        for recorded in draft.calendar_spans:
+        opened = _market_of(draft, market)
+        draft.cover(opened, start or draft.today, end or draft.today)
+        calendar, spans = calendar_of(draft.book, opened.market), draft.calendar_spans
+        if by_hand and end:
+            if stray := [day for day in closed if not calendar.end < day <= end]:
+                raise Refusal(
+                    f"{stray[0]} is not after the calendar's last day, {calendar.end}, and up to "
+                    "--to; `calendar close` closes a day that is recorded"
+                )
+            spans += [calendars.span_by_hand(calendar, end, closed)] if calendar.end < end else []
+        elif calendar.end < (end or draft.today):
+            draft.warn(
+                f"the calendar library has no day of {opened.market} after {calendar.end}; record "
+                "them with --by-hand, and each holiday with --closed"
+            )
+        for recorded in spans:
             draft.add(recorded)
-        draft.calendar_spans.clear()
+        spans.clear()
 
     writer.record(decide)
 
@@ -91,7 +128,7 @@ def extend(market: str | None, start: date | None, end: date | None, writer: Wri
 def _override(writer: Writer, market: str | None, day: date, *, is_open: bool) -> None:
     def decide(draft: Draft) -> None:
         opened = _market_of(draft, market)
-        draft.cover(opened, day, day)
+        draft.cover_days(opened, [day])
         calendar = calendar_of(draft.book, opened.market)
         if not calendar.start <= day <= calendar.end:
             calendar.require_open(day)

@@ -1,16 +1,19 @@
 """Results go to stdout as a table, CSV or JSON. Warnings and progress go to stderr."""
 
+import io
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import click
 
 from domain.arithmetic import shortened, to_places
+from domain.errors import Refusal
 from infrastructure.formats.results import cell_text, harmless, to_csv, to_json
 from projections.history import Row
 
@@ -35,23 +38,43 @@ class Section:
         return [column.partition("=")[0].rstrip("%") for column in self.columns.split()]
 
 
+class OutputLost(Refusal):
+    pass
+
+
+def discard(stream: IO[Any]) -> None:
+    """Python flushes once more as it exits, and would fail again."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def say(words: str | bytes, *, end: bool = True) -> bool:
+    """False if the reader has gone. The command carries on, and its exit status is its own."""
+    try:
+        click.echo(words, nl=end)
+    except OSError as error:
+        discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):
+            raise OutputLost(f"the output could not be written: {error.strerror}") from None
+        return False
+    return True
+
+
 def show(
     form: str, answer: object, *parts: Section | str, csv: Sequence[Row] | None = None
 ) -> None:
     """CSV has every field of the rows in `csv`, or else in the first section."""
     if form == "json":
-        click.echo(to_json(answer, indent=2))
+        say(to_json(answer, indent=2))
     elif form == "csv":
         first = next((part for part in parts if isinstance(part, Section)), Section([], ""))
-        click.echo(to_csv(first.rows if csv is None else csv, first.fields), nl=False)
+        say(to_csv(first.rows if csv is None else csv, first.fields), end=False)
     else:
         for part in parts:
             if isinstance(part, Section) and part.rows:
                 _print_table(part)
             elif words := part if isinstance(part, str) else part.empty:
-                click.echo(
-                    "\n".join(click.wrap_text(line) for line in harmless(words).splitlines())
-                )
+                say("\n".join(click.wrap_text(line) for line in harmless(words).splitlines()))
 
 
 def readable(value: object, *, percent: bool = False, places: int = _TABLE_PLACES[0]) -> str:
@@ -93,7 +116,8 @@ def _print_table(section: Section) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    room = Console().width
+    terminal = Console()
+    room = terminal.width
     for places in _TABLE_PLACES:
         columns = list(_columns(section, places))
         needed = sum((column.width or _SHORT_TEXT) + 2 for column in columns) - 2
@@ -109,21 +133,23 @@ def _print_table(section: Section) -> None:
         )
     for line in zip(*(column.cells for column in columns), strict=True):
         table.add_row(*map(Text, line))
-    console = Console(width=max(room, needed))
-    with console.capture() as capture:
-        console.print(table)
+    # Left to write for itself, rich would exit at a closed pipe.
+    drawn = io.StringIO()
+    Console(file=drawn, width=max(room, needed), force_terminal=terminal.is_terminal or None).print(
+        table
+    )
     lines = ["", harmless(section.title)] if section.title else []
-    click.echo("\n".join(lines + [line.rstrip() for line in capture.get().splitlines()]))
+    say("\n".join(lines + [line.rstrip() for line in drawn.getvalue().splitlines()]))
 
 
 def warn(*warnings: str) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
-        click.echo(f"Warning: {harmless(warning)}", err=True)
-    if len(warnings) > _MOST_WARNINGS:
-        click.echo(
-            f"Warning: {len(warnings) - _MOST_WARNINGS} more like these; --format json has all",
-            err=True,
-        )
+    more = len(warnings) - _MOST_WARNINGS
+    rest = [f"{more} more like these; --format json has all"] if more > 0 else []
+    try:
+        for warning in (*warnings[:_MOST_WARNINGS], *rest):
+            click.echo(f"Warning: {harmless(warning)}", err=True)
+    except OSError:
+        discard(sys.stderr)
 
 
 def tracked(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:

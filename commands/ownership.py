@@ -9,7 +9,6 @@ import click
 from commands.drafts import Draft
 from commands.options import PROPORTION, checked_span, example, on, query, reading, span
 from commands.output import Section, readable, show, warn
-from commands.recording import now
 from commands.session import current
 from commands.writing import Writer, writes
 from domain.book import Book
@@ -27,6 +26,7 @@ from domain.free_float.holders import Category, Origin, name_key
 from domain.methodology import FreeFloat
 from domain.securities import register
 from domain.values import SecurityId, View
+from infrastructure.store import now
 from projections.ownership import Filings, events_of
 from projections.reports.floats import (
     float_changes,

@@ -15,7 +15,8 @@ from domain.calendar import calendar_of
 from domain.errors import Refusal, refuse_if
 from domain.events import ClosePublished, RestatementDeclined
 from domain.indices import Index, index_named, indices
-from domain.publication import CALCULATION, official_closes, portfolio_digest
+from domain.publication import official_closes, portfolio_digest
+from domain.versions import CALCULATION
 from projections.history import Row
 from projections.index.fold import Fold
 from projections.reports.readiness import closes_to_publish
@@ -37,6 +38,7 @@ def _official(
         level=fold.level,
         divisor=fold.divisor,
         portfolio_digest=portfolio_digest(fold.basket.lines()),
+        state_digest=fold.snapshot().digest,
         known_at=fold.book.position,
         calculation=CALCULATION,
         restates=restates,
@@ -179,9 +181,10 @@ def restate(
     def decide(draft: Draft) -> None:
         index = index_named(draft.book, code)
         is_named = period != (date.min, date.max) and not decline
-        found = [
-            d for d in differences(draft.history, index.code, *period) if is_named or not d.declined
-        ]
+        # The cache only says where to start, which spares a replay of all the days before.
+        days = [d.day for d in differences(draft.cached, index.code, *period)]
+        found = differences(draft.history, index.code, days[0], period[1]) if days else []
+        found = [d for d in found if is_named or not d.declined]
         against = [
             d for d in found if d.advice(draft.book) == ("restate" if decline else "out of window")
         ]
@@ -191,23 +194,26 @@ def restate(
             )
         if against:
             draft.warn(f"by exception: {_why_not(index, against, decline)}")
+        fold = None
         for difference in found:
-            draft.add(_decision(draft, difference, decline, by_exception=difference in against))
+            day, by_exception = difference.day, difference in against
+            if decline:
+                _, level, divisor = difference.now or (None, None, None)
+                draft.add(
+                    RestatementDeclined(
+                        index=index.code,
+                        on=day,
+                        level=level,
+                        divisor=divisor,
+                        by_exception=by_exception,
+                    )
+                )
+            else:
+                fold = draft.history.at_close(index.code, day, after=fold)
+                warnings = ["restated outside the window"] if by_exception else []
+                draft.add(_official(fold, restates=True, warnings=warnings))
 
     writer.record(decide)
-
-
-def _decision(
-    draft: Draft, difference: Difference, decline: bool, *, by_exception: bool
-) -> ClosePublished | RestatementDeclined:
-    code, day = difference.official.event.index, difference.day
-    if decline:
-        _, level, divisor = difference.now or (None, None, None)
-        return RestatementDeclined(
-            index=code, on=day, level=level, divisor=divisor, by_exception=by_exception
-        )
-    warnings = ["restated outside the window"] if by_exception else []
-    return _official(draft.history.at_close(code, day), restates=True, warnings=warnings)
 
 
 def _why_not(index: Index, against: Sequence[Difference], decline: bool) -> str:

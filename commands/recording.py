@@ -2,22 +2,27 @@
 
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from commands.drafts import Draft
 from domain import events as ev
 from domain.approvals import kinds_of, needs_second_person, packed, proposal_label
-from domain.entries import NO_HASH, Entry, Source, sealed, sha256
+from domain.entries import CLOCK_SKEW, NO_HASH, Entry, Source, sealed, sha256
 from domain.errors import Refusal, counted
 from domain.securities import register
 from domain.values import FACTS_PER_ENTRY, fact_label
+from domain.versions import CALCULATION
 from infrastructure.address import StoreUnavailable
+from infrastructure.formats import limits
 from infrastructure.formats.files import Report
+from infrastructure.journal.chain import sealed_entry
 from infrastructure.journal.journal import Journal, Outrun
-from infrastructure.store import Store
+from infrastructure.store import Store, now
+from infrastructure.workers import Workers
 from projections.consistency import conflicts
 from projections.history import History, Row
 from projections.reports.cautions import cautions
@@ -25,6 +30,7 @@ from projections.reports.details import details
 from projections.reports.effects import effects
 
 _ATTEMPTS = 200
+_LONG_SILENCE = timedelta(days=90)
 
 
 @dataclass(frozen=True)
@@ -54,14 +60,11 @@ class Receipt:
     repeated: bool = False
 
 
-def now() -> datetime:
-    return datetime.now(UTC)
-
-
 def record(
     store: Store, request: Request, decide: Callable[[Draft], None], found: Report | None = None
 ) -> Receipt:
     """`found` has what reading the files turned up. The loser of a race decides again."""
+    upgraded: list[str] = []
     for attempt in range(_ATTEMPTS):
         with store.reading() as before:
             if served := _already_served(before, request):
@@ -70,28 +73,113 @@ def record(
             draft = Draft(before, report, now().date(), request.actor)
             decide(draft)
             events, receipt = _prepared(draft, request)
+        receipt.warnings += upgraded
         if request.dry_run or not events:
             return receipt
+        # The projector has checked each entry that the tables have seen.
+        head = (
+            sealed_entry(store.journal, before.book.position)
+            if before.cache is None
+            else store.journal.entry(before.book.position)
+        )
         try:
-            head = store.journal.entry(before.book.position)
-            append(store.journal, head, _with_proposal(request, draft.proposed_in), events)
+            # Only now, so that a command that is refused records nothing at all.
+            if head.calculation < CALCULATION and (taken := take_up(store, request.actor)).facts:
+                upgraded = [
+                    f"entry {taken.position} first upgraded the store: {taken.descriptions[0]}"
+                ]
+                continue
+            entry = _append_or_advise(
+                store.journal, head, _with_proposal(request, draft.proposed_in), events
+            )
         except Outrun:
             time.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.5)))
             continue
-        except StoreUnavailable as failure:
-            advice = (
-                "It is recorded whole or not at all: see `log`, or repeat it with the same "
-                "--idempotency-key"
-            )
-            raise StoreUnavailable(f"{failure}. {advice}") from None
-        try:
-            store.catch_up()
-        except Refusal as failure:
-            receipt.warnings.append(
-                f"the entry is recorded, but the read tables are behind: {failure}"
-            )
+        receipt.warnings += [*_clock_warnings(head, entry), *_project(store)]
         return receipt
     raise Refusal("other writers kept getting in first, so nothing was recorded; try again")
+
+
+def take_up(
+    store: Store,
+    actor: str,
+    reason: str | None = None,
+    workers: Workers | None = None,
+    *,
+    dry_run: bool = False,
+) -> Receipt:
+    """Take up this release's calculation. It is a fact only if a stored figure changes."""
+    from infrastructure.upgrades import survey
+
+    found = survey(store, workers)
+    receipt = Receipt(found.head.position)
+    if found.upgrade:
+        receipt.descriptions, receipt.days = [found.upgrade.describe(str)], [None]
+        receipt.extra["indices"] = found.upgrade.indices
+    if dry_run:
+        return receipt
+    if found.upgrade:
+        request = Request("upgrade", actor, reason)
+        receipt.position = _append_or_advise(
+            store.journal, found.head, request, [found.upgrade]
+        ).position
+        receipt.facts = [fact_label(receipt.position * FACTS_PER_ENTRY + 1)]
+        receipt.warnings += _project(store)
+    elif found.parts:
+        # The next command that can write the tables builds them.
+        with suppress(StoreUnavailable):
+            store.install(found.head, found.parts)
+    return receipt
+
+
+def _append_or_advise(
+    journal: Journal, head: Entry, request: Request, events: Sequence[ev.Event]
+) -> Entry:
+    try:
+        return append(journal, head, request, events)
+    except StoreUnavailable as failure:
+        advice = (
+            "It is recorded whole or not at all: see `log`, or repeat it with the same "
+            "--idempotency-key"
+        )
+        raise StoreUnavailable(f"{failure}. {advice}") from None
+
+
+def _project(store: Store) -> list[str]:
+    try:
+        store.catch_up()
+    except (Refusal, MemoryError) as failure:
+        return [f"the entry is recorded, but the read tables are behind: {failure}"]
+    return []
+
+
+def _clock_warnings(head: Entry, entry: Entry) -> Iterator[str]:
+    stamp = f"{entry.recorded_at:%Y-%m-%d %H:%M} UTC"
+    if entry.is_ahead_of(now()):
+        yield (
+            f"the journal's time is ahead of the clock, so this entry is stamped {stamp}; check "
+            "the "
+            "clock, and give --known-at a position until that time has passed"
+        )
+    elif entry.recorded_at - head.recorded_at > _LONG_SILENCE:
+        days = (entry.recorded_at - head.recorded_at).days
+        yield (
+            f"this entry is stamped {stamp}, {days} days after the last; check the clock, since no "
+            "later entry can be stamped earlier"
+        )
+
+
+def _checked_time(journal: Journal) -> datetime:
+    with journal.failures():
+        server = journal.database.clock()
+    moment = now()
+    if server and moment - server > CLOCK_SKEW:
+        raise Refusal(
+            f"this machine's clock ({moment:%Y-%m-%d %H:%M} UTC) is ahead of the database's "
+            f"({server.astimezone(moment.tzinfo):%Y-%m-%d %H:%M}); set it right. Nothing was "
+            "recorded"
+        )
+    return moment
 
 
 def _with_proposal(request: Request, proposal: Entry | None) -> Request:
@@ -109,10 +197,11 @@ def append(
         raise Refusal(
             f"one entry holds under {FACTS_PER_ENTRY:,} facts; import fewer files at a time"
         )
+    moment = _checked_time(journal)
     unsealed = Entry(
         position=head.position + 1 if head else 1,
         # A clock that was set back must not put this entry before the last one.
-        recorded_at=max(now(), head.recorded_at) if head else now(),
+        recorded_at=max(moment, head.recorded_at) if head else moment,
         actor=request.actor,
         command=request.command,
         reason=request.reason,
@@ -120,6 +209,9 @@ def append(
         previous=head.hash if head else NO_HASH,
     )
     entry, records = sealed(unsealed, events)
+    # What could not be read back from an export is not recorded.
+    if excess := next(filter(None, (limits.excess_of_record(r.state) for r in records)), None):
+        raise Refusal(f"{excess}; give fewer days or files at a time")
     journal.append(records)
     return entry
 
@@ -168,7 +260,7 @@ def _prepared(draft: Draft, request: Request) -> tuple[list[ev.Event], Receipt]:
 
 def check(draft: Draft, events: Sequence[ev.Event], receipt: Receipt, *, is_final: bool) -> None:
     """Refuse what cannot be recorded, and otherwise fill in the receipt."""
-    before, report = draft.history, draft.report
+    before, report = draft.cached, draft.report
     book = before.book.with_pending(events)
     places = {fact.id: place for fact, place in zip(book.pending, draft.places, strict=False)}
     found = ((places.get(fact, ""), cause) for fact, cause in conflicts(before.book, book))

@@ -200,7 +200,7 @@ def _is_member(draft: Draft, code: str, security: SecurityId, day: date) -> bool
     if day < indices(draft.book)[code].inception:
         return False
     try:
-        return security in draft.history.at_close(code, day, projecting=True).basket.quantities
+        return security in draft.cached.at_close(code, day, projecting=True).basket.quantities
     except Halt:
         # The index cannot be followed that far yet, so it may well be one.
         return True

@@ -10,7 +10,7 @@ import click
 
 from commands.drafts import Draft
 from commands.options import Command, Decorator, result
-from commands.output import Section, show, warn, working
+from commands.output import OutputLost, Section, show, warn, working
 from commands.recording import Receipt, Request, record
 from commands.session import current
 from domain.entries import Source
@@ -43,6 +43,15 @@ class Writer:
 
     def show(self, receipt: Receipt) -> None:
         warn(*receipt.warnings)
+        try:
+            self._print(receipt)
+        except OutputLost as failure:
+            # To fail now would invite a script to record it a second time.
+            if not receipt.facts:
+                raise
+            warn(f"it is recorded, as entry {receipt.position}, but {failure}")
+
+    def _print(self, receipt: Receipt) -> None:
         answer: Row = {"position": receipt.position, "facts": receipt.facts}
         answer |= {"proposal": receipt.proposal} if receipt.proposal else {}
         answer |= {
@@ -113,6 +122,15 @@ def effect_sections(effects: Sequence[Row]) -> list[Section]:
     ]
 
 
+def clean_reason(given: str | None, *, required: bool = False) -> str | None:
+    reason = printable_name(given or "").strip() or None
+    if (required and not reason) or len(reason or "") > _LONGEST_REASON:
+        raise click.BadParameter(
+            f"give one, of up to {_LONGEST_REASON} characters", param_hint="--reason"
+        )
+    return reason
+
+
 def writes(*, reason_required: bool = False) -> Decorator:
     """Adds the options of a write, and passes them as `writer`."""
 
@@ -134,11 +152,7 @@ def writes(*, reason_required: bool = False) -> Decorator:
         def with_writer(
             reason: str | None, dry_run: bool, key: str | None, form: str, **given: Any
         ) -> Any:
-            reason = printable_name(reason or "").strip() or None
-            if (reason_required and not reason) or len(reason or "") > _LONGEST_REASON:
-                raise click.BadParameter(
-                    f"give one, of up to {_LONGEST_REASON} characters", param_hint="--reason"
-                )
+            reason = clean_reason(reason, required=reason_required)
             arguments = repr(sorted(item for item in given.items() if item[0] != "files"))
             request = Request(
                 _command_name(), "", reason, (), dry_run, key and printable_name(key), arguments

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from domain.errors import Refusal
 
@@ -36,13 +36,6 @@ class Address:
     def path(self) -> Path:
         return Path(self.given.removeprefix("sqlite:///")).expanduser()
 
-    @property
-    def sqlite_uri(self) -> str:
-        """Opens the file and never creates it. A copy on read-only media opens as it lies."""
-        path = self.path.resolve()
-        frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
-        return f"file:{quote(str(path))}?{'immutable=1' if frozen else 'mode=rw'}"
-
     def redacted(self, words: str) -> str:
         for pattern in _PASSWORDS if self.is_postgres else ():
             for password in filter(None, pattern.findall(self.given)):
@@ -55,13 +48,14 @@ class Address:
         shown = _PASSWORDS[0].sub(lambda found: found[0].replace(f":{found[1]}@", "@"), self.given)
         return _PASSWORDS[1].sub("password=***", shown)
 
-    def unavailable(self, error: BaseException) -> StoreUnavailable:
+    def unavailable(self, error: BaseException, suspect: str = "") -> StoreUnavailable:
+        """`suspect` is what may have damaged the store, if it is damaged."""
         cause = self.redacted(next(iter(str(error).strip().splitlines()), type(error).__name__))
         remedies = {
             "locked": "another program holds it; try again when that ends",
             "full": "free some space and try again",
             "disk I/O": "check that the disk has space and try again",
-            "malformed": "restore it from a backup",
+            "malformed": suspect or "restore it from a backup, as docs/compliance.md describes",
             "permission denied": "ask for the grants in docs/postgresql.md",
         }
         remedy = next((f"; {remedy}" for word, remedy in remedies.items() if word in cause), "")

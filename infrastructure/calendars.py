@@ -1,9 +1,11 @@
 """Markets as `exchange_calendars` knows them. They are read once and then recorded."""
 
+from collections import Counter
+from collections.abc import Collection
 from datetime import date, timedelta
 from typing import Any
 
-from domain.calendar import LATEST, days_from
+from domain.calendar import DAY, LATEST, Calendar, days_from
 from domain.errors import Refusal
 from domain.events import CalendarRecorded, MarketOpened
 
@@ -125,12 +127,27 @@ def span(market: MarketOpened, start: date, end: date) -> CalendarRecorded | Non
         end = min(end, last.date())
     if start >= end:
         return None
-    sessions = set(_calendar(market.calendar, start, end).sessions.date)
+    return _recorded(
+        market.market, start, end, set(_calendar(market.calendar, start, end).sessions.date)
+    )
+
+
+def _recorded(market: str, start: date, end: date, sessions: set[date]) -> CalendarRecorded:
     unusual = [day for day in days_from(start, end) if (day.weekday() < 5) != (day in sessions)]
     return CalendarRecorded(
-        market=market.market,
+        market=market,
         on=start,
         until=end,
         closed_weekdays=tuple(day for day in unusual if day not in sessions),
         open_weekends=tuple(day for day in unusual if day in sessions),
     )
+
+
+def span_by_hand(calendar: Calendar, end: date, closed: Collection[date]) -> CalendarRecorded:
+    """The days after the calendar's last, on the days of the week that it last traded on."""
+    start = calendar.end + DAY
+    recent = Counter(day.weekday() for day in calendar.sessions[-60:])
+    sessions = {day for day in days_from(start, end) if recent[day.weekday()] > 3}.difference(
+        closed
+    )
+    return _recorded(calendar.market, start, end, sessions).model_copy(update={"by_hand": True})

@@ -8,24 +8,41 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from domain.book import Book
+from domain.entries import Entry
 from domain.errors import NotFound, Refusal
+from domain.versions import CALCULATION
 from infrastructure.address import Address, StoreUnavailable
+from infrastructure.journal.chain import require_intact, sealed_entry
 from infrastructure.journal.journal import Journal
 from projections.history import History
 from projections.tables.projector import project
 
 if TYPE_CHECKING:
+    from infrastructure.replay import Replayed
     from infrastructure.tables.database import TablesDatabase
     from infrastructure.tables.reader import Checkpoint
     from infrastructure.workers import Workers
 
 
 class Diverged(Refusal):
-    def __init__(self, position: int):
+    def __init__(self, position: int, suspect: str):
+        remedy = suspect or "run `verify`, and `rebuild` once you know why"
         super().__init__(
             f"the read tables have seen an entry {position} that the journal no longer has, so it "
-            "was cut short or rewritten; run `verify`, and `rebuild` once you know why"
+            f"was cut short or rewritten; {remedy}"
         )
+
+
+class UpgradeDue(Refusal):
+    def __init__(self) -> None:
+        super().__init__(
+            "the read tables are an earlier release's, and stay as they are until `upgrade` or "
+            "the next write"
+        )
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
 
 
 class Store:
@@ -45,7 +62,7 @@ class Store:
         # SQLAlchemy takes longer to import than most commands take to run.
         from infrastructure.tables.database import TablesDatabase
 
-        tables = TablesDatabase(self.address)
+        tables = TablesDatabase(self.journal)
         self._resources.callback(tables.close)
         return tables
 
@@ -60,12 +77,24 @@ class Store:
                     f"there is no position {known_at}; the journal runs from 1 to {head}"
                 )
             return int(known_at)
-        position = self.journal.position_at(parse_moment(known_at))
+        position = self.position_at(parse_moment(known_at))
         if not position:
             began = self.journal.entry(1).recorded_at
             raise NotFound(
                 f"nothing was known at {known_at}; the journal begins at {began.isoformat()}"
             )
+        return position
+
+    def position_at(self, moment: datetime) -> int:
+        position = self.journal.position_at(moment)
+        if position < self.journal.position():
+            following = self.journal.entry(position + 1)
+            if following.is_ahead_of(now()):
+                raise Refusal(
+                    f"entry {following.position} is stamped {following.recorded_at:%Y-%m-%d %H:%M} "
+                    "UTC, which is ahead of the clock, so what was known at that time cannot be "
+                    "told; give a position instead"
+                )
         return position
 
     def book(self, known_at: str | None = None) -> Book:
@@ -80,10 +109,13 @@ class Store:
             return
         from infrastructure.tables.reader import TablesKnownAt
 
-        with suppress(StoreUnavailable):
+        with suppress(StoreUnavailable, UpgradeDue):
             self.catch_up()
         with self.tables.reading() as reader:
-            usable = reader.checkpoint is not None and reader.checkpoint.position >= book.position
+            reached = reader.checkpoint
+            usable = (
+                reached is not None and reached.is_current and reached.position >= book.position
+            )
             yield History(book, TablesKnownAt(reader, book.position) if usable else None)
 
     def checkpoint(self) -> "Checkpoint | None":
@@ -99,35 +131,70 @@ class Store:
         while True:
             with self.tables.reading() as reader:
                 checkpoint = reader.checkpoint
-                if checkpoint is None:
-                    break
-                self.require_in_journal(checkpoint)
+                if checkpoint:
+                    self.require_in_journal(checkpoint)
+                if checkpoint is None or not checkpoint.is_current:
+                    # The feed is the only evidence of what an earlier calculation gave.
+                    if self.journal.head().calculation == CALCULATION or not reader.has_feed:
+                        break
+                    if checkpoint is None or checkpoint.position < head:
+                        raise UpgradeDue
+                    return
                 if checkpoint.position >= head:
                     return
                 if book is None or book.position != checkpoint.position:
                     book = Book(self.journal, checkpoint.position)
+                entry = sealed_entry(self.journal, book.position + 1)
                 book, facts = book.following()
-                update = project(book, facts, reader)
+                update, kept = project(book, facts, reader), reader.catalogue.kept
             with self.tables.writing() as connection:
-                writer.advance(connection, self.journal.entry(book.position), update)
+                is_applied = writer.advance(connection, kept, entry, update)
+            if not is_applied and self.checkpoint() == checkpoint:
+                raise StoreUnavailable("the checkpoint cannot be moved; run `verify`")
         self.rebuild()
 
     def require_in_journal(self, checkpoint: "Checkpoint") -> None:
-        known = 0 < checkpoint.position <= self.journal.position()
-        if not known or self.journal.entry(checkpoint.position).hash != checkpoint.hash:
-            raise Diverged(checkpoint.position)
+        if not self._has(checkpoint.position, checkpoint.hash):
+            raise Diverged(checkpoint.position, self.journal.database.suspect)
 
     def rebuild(self, workers: "Workers | None" = None) -> int:
-        from infrastructure.replay import feed_of, replay_all
+        from infrastructure.replay import replay_all
         from infrastructure.tables import writer
+        from infrastructure.tables.catalogue import Catalogue
         from infrastructure.workers import Workers
 
         head = self.journal.head()
-        parts = replay_all(self.journal, head.position, workers or Workers())
-        feed = list(feed_of(self.journal, parts))
+        # A trial, so that nobody waits for a replay that could not be written.
         with self.tables.writing() as connection:
-            writer.replace_all(connection, head, [part.tables for part in parts], feed)
-        return head.position
+            Catalogue(connection).complete()
+            writer.hold_checkpoint(connection)
+            connection.rollback()
+        require_intact(self.journal, head.position)
+        return self.install(head, replay_all(self.journal, head.position, workers or Workers()))
+
+    def install(self, head: Entry, parts: "list[Replayed]") -> int:
+        """Replace the tables with a replay up to `head`, and whatever they have seen since."""
+        from infrastructure.replay import feed_of
+        from infrastructure.tables import writer
+        from infrastructure.tables.catalogue import Catalogue
+        from infrastructure.tables.reader import Reader
+
+        feed = list(feed_of(self.journal, parts))
+        book = Book(self.journal, head.position)
+        with self.tables.writing() as connection:
+            kept = Catalogue(connection).complete().kept
+            seen = [claim[0] for claim in writer.hold_checkpoint(connection) if self._has(*claim)]
+            writer.replace_all(connection, kept, head, [part.tables for part in parts], feed)
+            while book.position < max(seen, default=0):
+                entry = sealed_entry(self.journal, book.position + 1)
+                book, facts = book.following()
+                writer.advance(connection, kept, entry, project(book, facts, Reader(connection)))
+        return book.position
+
+    def _has(self, position: object, digest: object) -> bool:
+        if not isinstance(position, int) or not 0 < position <= self.journal.position():
+            return False
+        return self.journal.entry(position).hash == digest
 
 
 def parse_moment(given: str, *, day_starts: bool = False) -> datetime:

@@ -1,45 +1,57 @@
-"""Proof that a store is what it was: its chain, its published closes and its caches."""
+"""Proof that a store is what it was: its chain, its published closes, its approvals and caches."""
 
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass, field
 from datetime import date
 
-from pydantic import ValidationError
-
 from domain.book import Book
-from domain.errors import Refusal
-from domain.indices import indices
+from domain.errors import Refusal, counted
+from domain.events import LevelDisseminated
+from domain.versions import CALCULATION, RELEASE_OF_CALCULATION
+from infrastructure.journal.chain import Chain, check_chain
 from infrastructure.journal.journal import Journal
-from infrastructure.journal.transfer import Chain, check_chain
-from infrastructure.replay import Replayed, feed_of, replay_all
-from infrastructure.store import Store
+from infrastructure.replay import Replayed, replay_all
+from infrastructure.store import Store, now
+from infrastructure.tables import comparison
 from infrastructure.tables.reader import Reader
+from infrastructure.tables.schema import ADDED_TABLES, METADATA
+from infrastructure.upgrades import upgrades_due
 from infrastructure.workers import Workers
-from projections.audit import Finding
-from projections.history import History, Row
-from projections.index.state import Snapshot
-from projections.tables.feed import Cursor
-from projections.tables.layout import TABLES
+from projections.audit import OLDER_CALCULATION, Finding, acknowledgements
+from projections.history import Row
+from projections.tables.layout import CACHES, TABLES
 
 
 @dataclass
 class Verification:
     chain: Chain
     findings: list[Finding] = field(default_factory=list)
+    listed: list[tuple[Finding, int | None]] = field(default_factory=list)
+    """Findings that do not fail it, each with the entry that acknowledged it, if one did."""
     notes: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    departed: dict[str, date] = field(default_factory=dict)
     closes_checked: int = 0
     caches_checked: bool = False
 
     def __post_init__(self) -> None:
         self.findings += filter(None, [self.chain.finding])
+        if self.chain.finding:
+            self.unchecked.append("everything but the chain, which is broken")
+        elif (last := self.chain.last) and last.is_ahead_of(now()):
+            self.notes.append(
+                f"Entry {last.position} is stamped {last.recorded_at:%Y-%m-%d %H:%M} UTC, in the "
+                "future: this clock is behind, or one that wrote was ahead."
+            )
 
     def expect(self, earlier_head: str | None) -> None:
         """`earlier_head` is a hash that was noted down, perhaps as POSITION:HASH."""
         if earlier_head is None:
             return
-        position, _, expected = earlier_head.strip().lower().rpartition(":")
-        if len(expected) != 64 or not (position.isdecimal() or not position):
+        given = re.fullmatch(r"(?:([0-9]{0,18}):)?(.{64})", earlier_head.strip().lower())
+        if not given:
             raise Refusal("--head takes the 64 characters that an earlier `verify` printed")
+        position, expected = given.groups()
         if expected not in self.chain.hashes:
             first = min(int(position), len(self.chain.hashes) + 1) if position else None
             problem = (
@@ -49,17 +61,32 @@ class Verification:
                 Finding(first, "head", f"{problem} (it now ends at {len(self.chain.hashes)})")
             )
 
-    def audit(self, journal: Journal, workers: Workers) -> list[Replayed]:
-        parts = replay_all(journal, len(self.chain.hashes), workers, auditing=True)
-        self.findings += [finding for part in parts for finding in part.findings]
+    def audit(
+        self, journal: Journal, workers: Workers, *, approvals: bool = True
+    ) -> list[Replayed] | None:
+        """The replay, unless an entry stopped it."""
+        position = len(self.chain.hashes)
+        parts = replay_all(journal, position, workers, auditing=True)
         self.closes_checked = sum(part.closes_checked for part in parts)
+        self.departed = {code: day for part in parts for code, day in part.departed.items()}
+        every = dict.fromkeys(finding for part in parts for finding in part.findings)
+        found = [finding for finding in every if approvals or finding.check != "policy"]
+        if not all(part.is_whole for part in parts):
+            self.findings += found
+            self.unchecked.append("whatever follows the entry that cannot be replayed")
+            return None
+        known = acknowledgements(Book(journal, position), journal.entry)
+        for finding in found:
+            acknowledged_in = known.get((finding.position, finding.check))
+            if acknowledged_in or finding.check == OLDER_CALCULATION:
+                self.listed.append((finding, acknowledged_in))
+            else:
+                self.findings.append(finding)
         return parts
 
     @property
     def answer(self) -> Row:
-        findings = sorted(
-            self.findings, key=lambda finding: (finding.position or 2**62, finding.problem)
-        )
+        findings = sorted(self.findings, key=_in_order)
         return {
             "ok": not findings,
             "position": len(self.chain.hashes),
@@ -69,7 +96,16 @@ class Verification:
             "first_bad_position": findings[0].position if findings else None,
             "notes": self.notes,
             "findings": [finding._asdict() for finding in findings],
+            "listed": [
+                finding._asdict() | {"acknowledged_in": entry}
+                for finding, entry in sorted(self.listed, key=lambda pair: _in_order(pair[0]))
+            ],
+            "unchecked": self.unchecked,
         }
+
+
+def _in_order(finding: Finding) -> tuple[int, str]:
+    return finding.position or 2**62, finding.problem
 
 
 def verify(store: Store, workers: Workers, earlier_head: str | None = None) -> Verification:
@@ -77,83 +113,85 @@ def verify(store: Store, workers: Workers, earlier_head: str | None = None) -> V
     journal = store.journal
     # The tables are read first, so that the journal is at least as new as they are.
     with store.tables.reading() as reader:
-        checkpoint = reader.checkpoint
+        _ = reader.claimed
         result = Verification(check_chain(journal.as_stored()))
         result.expect(earlier_head)
-        hashes = result.chain.hashes
         if result.chain.finding:
+            result.notes += filter(None, [journal.database.suspect])
             return result
-        parts = result.audit(journal, workers)
-        if checkpoint is None:
-            return result
-        if hashes[checkpoint.position - 1 : checkpoint.position] != [checkpoint.hash]:
-            problem = (
-                f"the read tables have seen an entry {checkpoint.position} that the journal no "
-                "longer has"
-            )
-            result.findings.append(
-                Finding(min(checkpoint.position, len(hashes) + 1), "head", problem)
-            )
-            return result
-        if checkpoint.position != len(hashes):
-            parts = replay_all(journal, checkpoint.position, workers)
-        result.findings += _rows_that_differ(reader, parts)
-        result.findings += _messages_that_differ(reader, journal, parts)
-        result.findings += _snapshots_that_differ(
-            reader, Book(journal.remembering(), checkpoint.position), parts
-        )
-        result.caches_checked = True
+        if parts := result.audit(journal, workers):
+            _check_caches(result, reader, journal, parts, workers)
+    if journal.scopes(LevelDisseminated):
+        result.unchecked.append("the figures of intraday levels, whose trades are not recorded")
+    result.notes += (f"{due}." for due in upgrades_due(store))
     return result
 
 
-def _cache_finding(position: object, what: str) -> Finding:
-    known = position if isinstance(position, int) else None
-    return Finding(known, "cache", f"{what} differs from a fresh replay; `rebuild` mends it")
-
-
-def _rows_that_differ(reader: Reader, parts: list[Replayed]) -> Iterator[Finding]:
-    for name, layout in TABLES.items():
-        fresh = {
-            key: row | {"position": part.tables.positions[name, key]}
-            for part in parts
-            for key, row in part.tables.contents[name].items()
-        }
-        stored = {layout.key(row): row for row in reader.all_rows(name)}
-        for key in fresh.keys() | stored.keys():
-            if fresh.get(key) != stored.get(key):
-                position = (fresh.get(key) or stored[key])["position"]
-                yield _cache_finding(
-                    position, f"the row {' '.join(map(str, key)).strip()} of {name}"
-                )
-
-
-def _messages_that_differ(
-    reader: Reader, journal: Journal, parts: list[Replayed]
-) -> Iterator[Finding]:
-    stored = {message for name in TABLES for message in reader.messages(name, Cursor(0, 0))}
-    wrong = {(m.projection, m.cursor) for m in stored.symmetric_difference(feed_of(journal, parts))}
-    for projection, cursor in wrong:
-        yield _cache_finding(cursor.position, f"the message {cursor} of the {projection} feed")
-
-
-def _snapshots_that_differ(reader: Reader, book: Book, parts: list[Replayed]) -> Iterator[Finding]:
-    for code, day, position, state in reader.all_snapshots():
-        try:
-            is_right = Snapshot.model_validate_json(state) == _fresh_snapshot(
-                book, parts, code, day
+def _check_caches(
+    result: Verification, reader: Reader, journal: Journal, parts: list[Replayed], workers: Workers
+) -> None:
+    hashes, claimed = result.chain.hashes, reader.claimed
+    tables = [name for name in CACHES if name in reader.catalogue.kept and reader.may_read(name)]
+    absent = [name for name in CACHES if name not in tables]
+    if lacking := [n for n in absent if n not in ADDED_TABLES or n in reader.catalogue.kept]:
+        result.unchecked.append(
+            f"the tables {', '.join(lacking)}, which are missing, altered or closed to this role"
+        )
+    if claimed and not (
+        0 < claimed.position <= len(hashes) and hashes[claimed.position - 1] == claimed.hash
+    ):
+        problem = (
+            f"the read tables have seen an entry {claimed.position} that the journal no longer has"
+        )
+        result.findings.append(Finding(min(claimed.position, len(hashes) + 1), "head", problem))
+        result.unchecked.append("the read tables, which follow another history")
+        return
+    position = claimed.position if claimed else _last_position_in(reader, tables)
+    if not claimed and "checkpoint" in tables:
+        if any(reader.cells("checkpoint")):
+            result.findings.append(
+                Finding(None, "cache", "the checkpoint cannot be read; `rebuild` mends it")
             )
-        except (ValidationError, Refusal):
-            is_right = False
-        if not is_right:
-            yield _cache_finding(position, f"the snapshot of {code} on {day}")
+        result.notes.append(f"The read tables have no checkpoint, and have seen entry {position}.")
+    if not position:
+        result.unchecked.append("the read tables, which are not built")
+        return
+    position = min(position, len(hashes))
+    if position != len(hashes):
+        parts = replay_all(journal, position, workers)
+    calculation = journal.entry(position).calculation
+    is_older = calculation < CALCULATION and not (claimed and claimed.is_current)
+    skipped = ADDED_TABLES if is_older else ADDED_TABLES.intersection(absent)
+    found = [
+        (name, finding)
+        for name in tables
+        if name in TABLES and name not in skipped
+        for finding in comparison.rows_that_differ(reader, name, parts)
+    ]
+    if "feed" in tables:
+        found += comparison.messages_that_differ(reader, journal, parts, set(skipped))
+    if "snapshots" in tables and not is_older:
+        book = Book(journal.remembering(), position)
+        result.findings += comparison.snapshots_that_differ(reader, book, parts)
+    excused = {name for name, _ in found if is_older and name in TABLES and TABLES[name].calculated}
+    result.findings += (finding for name, finding in found if name not in excused)
+    for name in sorted(excused.intersection(tables)) if "feed" in tables else ():
+        result.findings += comparison.rows_unlike_their_feed(reader, name)
+    if excused:
+        count = counted(sum(name in excused for name, _ in found), "row or message")
+        result.unchecked.append(
+            f"{count} of {', '.join(sorted(excused))} that this calculation does not give: they "
+            f"are calculation {calculation}'s, which release "
+            f"{RELEASE_OF_CALCULATION[calculation]} verifies"
+        )
+    result.caches_checked = bool(claimed) and not lacking and not excused
 
 
-def _fresh_snapshot(book: Book, parts: list[Replayed], code: str, day: date) -> Snapshot | None:
-    tables = next((part.tables for part in parts if part.tables.snapshots.get(code)), None)
-    index = indices(book).get(code)
-    if tables is None or index is None or day < index.inception:
-        return None
-    kept = tables.snapshot(code, day)
-    return (
-        kept if kept and kept.day == day else History(book, tables).at_close(code, day).snapshot()
+def _last_position_in(reader: Reader, tables: list[str]) -> int:
+    positions = (
+        row[METADATA.tables[name].c.keys().index("position")]
+        for name in tables
+        if name != "checkpoint"
+        for row in reader.cells(name)
     )
+    return max((max(each, 1) if type(each) is int else 1 for each in positions), default=0)

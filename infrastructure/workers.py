@@ -4,16 +4,21 @@ Each worker is sent the journal's records, so it needs neither the store nor its
 """
 
 import multiprocessing
+import os
 import pickle
+import threading
+import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from domain.entries import Record
 from domain.errors import Refusal
 from infrastructure.journal.journal import Journal
+
+SECONDS_WITHOUT_WORKERS = 15
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -23,6 +28,15 @@ Task = Callable[[Journal, int, Part], Result]
 def _run(task: Task[Part, Result], records: Sequence[Record], position: int, part: Part) -> Result:
     with Journal.in_memory(records) as journal:
         return task(journal, position, part)
+
+
+def _die_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @dataclass(frozen=True)
@@ -46,7 +60,7 @@ class Workers:
         # Forking would share the store's open connections with the children.
         context = multiprocessing.get_context("spawn")
         try:
-            with ProcessPoolExecutor(self.processes, context) as pool:
+            with ProcessPoolExecutor(self.processes, context, _die_with_parent) as pool:
                 futures = [
                     pool.submit(_run, task, records, position, part)
                     for part in split(self.processes)
@@ -78,9 +92,21 @@ def _on_cluster(
             futures = [
                 client.submit(_run, task, shared, position, part, pure=False) for part in parts
             ]
+            _wait_while_staffed(client, futures)
             return list(client.gather(futures))
-    except (OSError, ValueError, KilledWorker) as error:
+    except (OSError, ValueError, KilledWorker, CancelledError) as error:
         raise Refusal(f"the cluster at {scheduler} failed: {error}; nothing changed") from None
+
+
+def _wait_while_staffed(client: Any, futures: Sequence[Any]) -> None:
+    """Dask would wait for ever for a worker to take the place of the last."""
+    staffed_at = time.monotonic()
+    while not all(future.done() for future in futures):
+        time.sleep(0.05)
+        if client.nthreads():
+            staffed_at = time.monotonic()
+        elif time.monotonic() - staffed_at > SECONDS_WITHOUT_WORKERS:
+            raise TimeoutError(f"it has had no worker for {SECONDS_WITHOUT_WORKERS} seconds")
 
 
 def dealt(items: Sequence[Part], hands: int) -> list[Sequence[Part]]:

@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 
-from commands.archives import fill
 from commands.demo import market
 from commands.main import cli
 from commands.options import example
@@ -21,6 +20,7 @@ from domain.calendar import calendar_of
 from domain.errors import NotFound, Refusal
 from domain.events import FactCancelled
 from infrastructure.address import Address
+from infrastructure.archives import fill
 from infrastructure.store import Store
 
 _MARK = "The demo's fictional market"

@@ -143,7 +143,7 @@ def _events(draft: Draft, rows: Sequence[ActionRow]) -> list[tuple[ActionAnnounc
 def action_of(draft: Draft, row: ActionRow, security: SecurityId) -> ActionAnnounced:
     market, day, other = draft.market_of[security], row.day, None
     if row.from_b3:
-        draft.cover(markets(draft.book)[market], day, day)
+        draft.cover_days(markets(draft.book)[market], [day])
         day = calendar_of(draft.book, market).after(day)
     if row.other:
         # A spin-off's child is the one party that may be new.

@@ -44,6 +44,17 @@ def daily_files(
         yield f"{code}Dia_{day:%d-%m-%y}.csv", _b3_layout(history, code, day)
 
 
+def is_daily_file(start: bytes) -> bool:
+    """B3's own downloads have the name and layout of ours, but say more of each class."""
+    if start.startswith(
+        (b"index,date,level,divisor,level_status,", ",".join(_ACTION_COLUMNS).encode())
+    ):
+        return True
+    title, _, *lines = [*start.decode("cp1252", errors="replace").splitlines(), "", ""]
+    classes = {cells[2] for line in lines if len(cells := line.split(";")) > 3}
+    return " - Carteira do Dia " in title and classes <= {"", *_B3_CLASSES.values()}
+
+
 def _constituents(fold: Fold, at: Moment) -> bytes:
     official = official_closes(fold.book, fold.index.code, fold.day, fold.day).get(fold.day)
     standing = status(

@@ -5,7 +5,6 @@ import hashlib
 import json
 import os
 import re
-import secrets
 import sys
 import tempfile
 import zipfile
@@ -159,7 +158,16 @@ class InputFile:
 
     def json(self) -> Any:
         try:
-            data = json.loads(self.text(limits.DOCUMENT_BYTES), parse_float=Decimal)
+            text = self.text(limits.DOCUMENT_BYTES)
+            # Counted also where they are escaped, for the reply that is wrapped in a string.
+            if (
+                sum(map(text.count, (",", "[", "{", "\\u002", "\\u005", "\\u007")))
+                > limits.DOCUMENT_ITEMS
+            ):
+                raise Refusal(
+                    f"{self.name} is over the limit of {limits.DOCUMENT_ITEMS:,} values; split it"
+                )
+            data = json.loads(text, parse_float=Decimal)
             # B3 sometimes wraps its reply in a JSON string.
             return json.loads(data, parse_float=Decimal) if isinstance(data, str) else data
         except (ValueError, ArithmeticError, RecursionError) as error:
@@ -171,13 +179,21 @@ class InputFile:
 
     @cached_property
     def members(self) -> dict[str, "InputFile"]:
+        self._require_few_members()
         with self._archive() as archive:
             infos = [
                 i for i in archive.infolist() if not i.is_dir() and "__MACOSX" not in i.filename
             ]
-        if len(infos) > limits.ZIP_MEMBERS or sum(i.file_size for i in infos) > limits.FILE_BYTES:
+        size = sum(info.file_size for info in infos)
+        if len(infos) > limits.ZIP_MEMBERS or size > limits.FILE_BYTES:
             most = f"{limits.ZIP_MEMBERS} files or {limits.FILE_BYTES // limits.MEGABYTE} MB"
             raise Refusal(f"{self.name} unpacks to more than the limit of {most}")
+        if size > max(limits.DOCUMENT_BYTES, limits.ZIP_RATIO * self.size):
+            raise Refusal(
+                f"{self.name} unpacks to more than the limit of {limits.ZIP_RATIO} times its size"
+            )
+        if len({info.filename for info in infos}) < len(infos):
+            raise Refusal(f"{self.name} holds two files of one name; unpack it, and keep one")
         if any(i.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for i in infos):
             raise Refusal(f"{self.name} uses a rare compression method; unpack it first")
         return {
@@ -198,6 +214,21 @@ class InputFile:
         if not self.members:
             raise Refusal(f"{self.name} is an empty ZIP; download it again")
         return list(self.members.values())
+
+    def _require_few_members(self) -> None:
+        """The library lists a whole directory before it can be counted. Its size is at the end."""
+        with self.open() as stream:
+            if self.size <= limits.SETTINGS_BYTES or not stream.seekable():
+                return
+            stream.seek(self.size - 66_000)
+            tail = stream.read()
+        for mark, place, width in ((b"PK\x06\x06", 40, 8), (b"PK\x05\x06", 12, 4)):
+            if (start := tail.rfind(mark)) >= 0:
+                size = int.from_bytes(tail[start + place : start + place + width], "little")
+                if limits.SETTINGS_BYTES < size <= self.size:
+                    raise Refusal(
+                        f"{self.name} unpacks to more than the limit of {limits.ZIP_MEMBERS} files"
+                    )
 
     @contextmanager
     def _archive(self) -> Iterator[zipfile.ZipFile]:
@@ -232,29 +263,10 @@ def _decoded(data: bytes, encoding: str | None) -> str:
         return data.decode().lstrip("\ufeff")
     except UnicodeDecodeError:
         text = data.decode("utf-8-sig", errors="surrogateescape")
-    strays = len(_STRAY_BYTE.findall(text))
-    if len(re.findall(r"[^\x00-\x7f]", text)) <= 2 * strays:
+    strays = len(text) - len(data.decode("utf-8-sig", errors="ignore"))
+    if len(text) - len(text.encode("ascii", errors="ignore")) <= 2 * strays:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # It is UTF-8 into which a few Windows characters were pasted.
     return _STRAY_BYTE.sub(
         lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text
     )
-
-
-@contextmanager
-def written(path: Path, *, overwrite: bool = True) -> Iterator[IO[bytes]]:
-    """A file that appears whole or not at all."""
-    if not overwrite and path.exists():
-        raise Refusal(f"{path} already exists and is never overwritten; choose another name")
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with scratch.open("xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        scratch.replace(path)
-    except OSError as error:
-        raise Refusal(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if scratch.exists():
-            scratch.unlink()

@@ -67,6 +67,8 @@ class HoldingRow:
 
 def holder_name(given: str) -> str:
     """The journal cannot forget, so a person's tax id is cut out even from inside a name."""
+    if len(given) > 2000:
+        raise Refusal("the holder's name is over the limit of 500 characters")
     name = " ".join(_TAX_ID.sub(_unless_just_a_number, given).split()).strip(" -,;:")
     if not name:
         raise Refusal("the holder is named only by a tax id, which cannot be recorded; give a name")

@@ -1,6 +1,7 @@
 """Methodologies as TOML: the presets, an operator's file, and a recorded version printed back."""
 
 import json
+import re
 import tomllib
 from decimal import Decimal
 from importlib import resources
@@ -18,6 +19,9 @@ from infrastructure.formats.files import InputFile
 from infrastructure.formats.numbers import within_limits
 
 _PRESETS = resources.files("infrastructure") / "presets"
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+){{{limits.NESTING}}}"""
+)
 
 
 def preset_names() -> list[str]:
@@ -38,16 +42,27 @@ def read_methodology(given: str) -> tuple[Methodology, Source]:
         source = Source(name=f"preset {given}", sha256=sha256(toml.encode()))
     else:
         file = InputFile.at(given)
-        toml = file.text(limits.DOCUMENT_BYTES)
+        toml = file.text(limits.SETTINGS_BYTES)
         source = file.source
+    return methodology_in(toml, source.name), source
+
+
+def methodology_in(toml: str, name: str) -> Methodology:
+    # The parser's memory grows with the square of a key's parts, each of which follows a dot.
+    for number, line in enumerate(toml.split("\n"), start=1):
+        if len(line) > limits.LINE_CHARACTERS or _LONG_KEY.search(line):
+            raise Refusal(
+                f"{name}, row {number}: over the limit of {limits.LINE_CHARACTERS:,} characters a "
+                f"line, or {limits.NESTING} parts a key"
+            )
     try:
         settings = tomllib.loads(toml, parse_float=lambda number: within_limits(Decimal(number)))
-        return Methodology.model_validate(settings), source
+        return Methodology.model_validate(settings)
     except ValidationError as error:
         cause = in_words(error)
     except (ValueError, ArithmeticError, RecursionError, Refusal) as error:
         cause = str(error)
-    raise Refusal(f"{source.name}: {cause}. `methodology show ibovespa` prints a valid one")
+    raise Refusal(f"{name}: {cause[:1000]}. `methodology show ibovespa` prints a valid one")
 
 
 def as_toml(methodology: Methodology) -> str:

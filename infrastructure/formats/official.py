@@ -72,8 +72,7 @@ def _close(row: Row) -> Official:
 
 
 def _grid(table: Table, report: Report) -> Iterator[Official]:
-    title = " ".join(str(cell) for cells in table.above for cell in cells)
-    year = re.search(r"\b(?:19|20)[0-9]{2}\b", title)
+    year = re.search(r"\b(?:19|20)[0-9]{2}\b", table.title)
     if year is None:
         raise Refusal(
             f"{table.name} has lost the title row that gives its year, such as `IBOVESPA - 2021`"

@@ -100,7 +100,7 @@ def _as_b3_file(portfolio: Portfolio, table: Table, order: str, report: Report) 
             f"{_B3_DIVISOR_PLACES}, as if a spreadsheet had rounded it; --divisor gives the full "
             "one"
         )
-    title = " ".join(str(cell) for cells in table.above for cell in cells)
+    title = table.title
     day = r"(?<![0-9])[0-9]{2}[-/][0-9]{2}[-/](?:[0-9]{4}|[0-9]{2})(?![0-9])"
     cycle = re.search(r"(\w+)\.? (?:a|to) \w+\.? (20[0-9]{2})", title)
     if found := re.search(day, title) or re.search(day, table.name):

@@ -38,6 +38,11 @@ def harmless(words: str) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), words)
 
 
+def harmless_json(written: str) -> str:
+    """The same JSON value, with those characters escaped."""
+    return _CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", written)
+
+
 def cell_text(value: object) -> str:
     if value is None or isinstance(value, bool):
         return {None: "", True: "true", False: "false"}[value]

@@ -1,18 +1,16 @@
 """The SEC's Schedules 13D and 13G in XML. Only names, shares and dates are taken from them."""
 
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from domain.errors import Refusal
 from domain.free_float.holders import Category, Holding
-from infrastructure.formats import limits
 from infrastructure.formats.dates import parse_date
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.holdings import HoldingRow, holder_name
 from infrastructure.formats.numbers import parse_number
 from infrastructure.formats.securities import identifier
+from infrastructure.formats.xml import read_xml
 
 # The SEC's other codes (corporation, partnership, bank, ...) do not settle a category.
 _CATEGORIES: dict[str, Category] = {"IA": "asset_manager", "IV": "mutual_fund", "IC": "insurer"}
@@ -21,8 +19,7 @@ _OWNED = ("aggregateamountowned", "reportingpersonbeneficiallyownedaggregatenumb
 
 
 def _named(element: Element, *tags: str) -> Iterator[Element]:
-    """Tags vary in namespace and in case from one filing to the next."""
-    return (child for child in element.iter() if child.tag.rpartition("}")[2].lower() in tags)
+    return (child for child in element.iter() if child.tag in tags)
 
 
 def _texts(element: Element, *tags: str) -> list[str]:
@@ -38,14 +35,7 @@ def _text(element: Element, *tags: str) -> str:
 def read_schedule(file: InputFile) -> HoldingRow:
     if file.starts_with("<SEC-DOCUMENT>", "<SEC-HEADER>"):
         raise Refusal("it is EDGAR's whole submission; import its primary_doc.xml")
-    try:
-        root = ElementTree.fromstring(file.text(limits.DOCUMENT_BYTES).lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise Refusal(
-            "it declares a DTD or entities, which are never expanded; use the SEC's own file"
-        ) from None
-    except (ParseError, ValueError) as error:
-        raise Refusal(f"it is not well-formed XML ({error}); download it again") from None
+    root = read_xml(file)
     form = _text(root, "submissiontype").upper()
     persons = list(_named(root, *_PERSONS))
     if not persons or not ("13D" in form or "13G" in form):

@@ -58,6 +58,8 @@ class Table:
             if self.is_found:
                 break
             self.above.append(cells)
+            if sum(len(row) - row.count("") for row in self.above) > limits.COLUMNS:
+                break
         self.day = cache(lambda cell: dates.parse_date(cell, self.date_order))
 
     @classmethod
@@ -91,6 +93,10 @@ class Table:
     @property
     def is_found(self) -> bool:
         return not self._lacking(self.places)
+
+    @property
+    def title(self) -> str:
+        return " ".join(str(cell) for cells in self.above for cell in cells if cell != "")[:2000]
 
     def parsed(self, parse: Callable[["Row"], T | None], report: Report) -> Iterator[T]:
         """Each good row's result. Bad rows go into the report."""
@@ -133,7 +139,7 @@ class Table:
         read = [
             self.places[c.name] for c in self._columns if c.kind == kind and c.name in self.places
         ]
-        shown = self._evidence(read, shown_by)
+        shown = self._evidence(sorted(read), shown_by)
         if len(shown) > 1:
             raise Refusal(f"{self.name} mixes two {what}: {' and '.join(shown.values())}; use one")
         if read and not shown:
@@ -149,7 +155,9 @@ class Table:
         shown: dict[str, str] = {}
         for number, cells in self._body() if places else ():
             for place in places:
-                cell = cells[place] if place < len(cells) else ""
+                if place >= len(cells):
+                    break
+                cell = cells[place]
                 if (
                     isinstance(cell, str)
                     and (convention := shown_by(cell))
@@ -165,7 +173,10 @@ class Table:
 
     def _places(self, cells: Cells) -> dict[str, int]:
         # A unit in brackets, as in "Close (R$)", is no part of the name. A scale would be.
-        keys = [name_key(re.sub(r"\((?:[A-Z]{0,2}\$|[A-Z]{3})\)", "", str(cell))) for cell in cells]
+        keys = [
+            cell and name_key(re.sub(r"\((?:[A-Z]{0,2}\$|[A-Z]{3})\)", "", str(cell)[:200]))
+            for cell in cells
+        ]
         places: dict[str, int] = {}
         repeated = []
         for column in self._columns:

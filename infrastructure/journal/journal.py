@@ -9,20 +9,22 @@ import json
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import date, datetime
 from typing import Any, TypeVar
 
 from eventsourcing.persistence import IntegrityError, PersistenceError, StoredEvent
 from pydantic import ValidationError
 
-from domain.entries import ENTRY_STREAM, ENTRY_TOPIC, FORMAT, Entry, Record
+from domain.entries import ENTRY_STREAM, ENTRY_TOPIC, Entry, Record
 from domain.errors import NotFound, Refusal
 from domain.events import TOPICS, Event, Fact
-from domain.values import FACTS_PER_ENTRY, fact_label
+from domain.values import FACTS_PER_ENTRY
+from domain.versions import CALCULATION, FORMAT
 from infrastructure.address import Address
+from infrastructure.formats import limits
 from infrastructure.journal.database import TABLE, Database
-from infrastructure.journal.sqlite import SQLite, new_file
+from infrastructure.journal.sqlite import SQLite
 
 E = TypeVar("E", bound=Event)
 
@@ -36,15 +38,18 @@ class Outrun(Exception):
 
 
 class Damaged(Refusal):
-    def __init__(self, fact_id: int):
-        position = fact_id // FACTS_PER_ENTRY
-        super().__init__(f"entry {position} of the journal cannot be read; run `verify`")
+    def __init__(self, fact_id: int, suspect: str = ""):
+        self.position = fact_id // FACTS_PER_ENTRY
+        remedy = f"; {suspect}" if suspect else ""
+        super().__init__(
+            f"entry {self.position} of the journal cannot be read; run `verify`{remedy}"
+        )
 
 
 class Journal:
     def __init__(self, database: Database, address: Address, *, remember: bool = False):
         """With `remember`, each fact is decoded once: for replays that read them often."""
-        self._database, self.address = database, address
+        self.database, self.address = database, address
         self._decoded: dict[int, Fact[Any]] | None = {} if remember else None
 
     @classmethod
@@ -52,50 +57,50 @@ class Journal:
         return cls(_postgres(address) if address.is_postgres else SQLite.opened(address), address)
 
     @classmethod
-    @contextmanager
-    def creating(cls, address: Address) -> Iterator["Journal"]:
+    def created(cls, address: Address) -> "Journal":
         """An empty journal. It becomes a store when its first entries are appended."""
         if address.is_postgres:
-            with cls(_postgres(address, create=True), address) as journal:
-                if journal.position():
-                    raise Refusal(f"{address} already holds a store, which is never overwritten")
-                yield journal
-            return
-        with new_file(address.path) as scratch:
-            with _failures(address):
-                database = SQLite.created(scratch.sqlite_uri)
-            with cls(database, address) as journal:
-                yield journal
+            return cls(_postgres(address, create=True), address)
+        with failures(address):
+            return cls(SQLite.created(address.path), address)
 
     @classmethod
     def in_memory(cls, records: Iterable[Record]) -> "Journal":
-        journal = cls(SQLite.created(":memory:"), Address(":memory:"), remember=True)
+        journal = cls(SQLite.created(None), Address(":memory:"), remember=True)
         journal.append(list(records))
         return journal
 
     def remembering(self) -> "Journal":
-        return Journal(self._database, self.address, remember=True)
+        return Journal(self.database, self.address, remember=True)
 
     def __enter__(self) -> "Journal":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._database.close()
+        self.database.close()
 
     def role(self) -> str | None:
-        return self._database.role()
+        return self.database.role()
+
+    def failures(self) -> AbstractContextManager[None]:
+        return failures(self.address, self.database.suspect)
 
     def append(self, records: Sequence[Record]) -> None:
         """All of the records are stored, or none."""
         try:
-            with _failures(self.address):
-                self._database.recorder.insert_events([StoredEvent(*record) for record in records])
+            with self.failures():
+                self.database.recorder.insert_events([StoredEvent(*record) for record in records])
         except IntegrityError:
+            if self.position() < records[0].id // FACTS_PER_ENTRY:
+                raise Damaged(records[0].id) from None
             raise Outrun from None
 
     def position(self) -> int:
         sql = f"SELECT MAX(originator_version) FROM {TABLE} WHERE originator_id = ?"
-        return int(self._query(sql, ENTRY_STREAM)[0][0] or 0) // FACTS_PER_ENTRY
+        last = self._query(sql, ENTRY_STREAM)[0][0] or 0
+        if not isinstance(last, int):
+            raise Refusal("the journal has a header with no position; run `verify`")
+        return last // FACTS_PER_ENTRY
 
     def head(self) -> Entry:
         position = self.position()
@@ -108,7 +113,7 @@ class Journal:
     def entry(self, position: int) -> Entry:
         for record in self._records("originator_version = ?", position * FACTS_PER_ENTRY):
             return decode_entry(record)
-        raise Damaged(position * FACTS_PER_ENTRY)
+        raise Damaged(position * FACTS_PER_ENTRY, self.database.suspect)
 
     def position_at(self, moment: datetime) -> int:
         positions = range(1, self.position() + 1)
@@ -130,15 +135,17 @@ class Journal:
 
     def as_stored(self) -> Iterator[Record]:
         """Every row in the order of the library's notification log, whatever its id claims."""
-        start = None
-        while True:
-            with _failures(self.address):
-                page = self._database.recorder.select_notifications(start, _PAGE)
-            if not page:
+        order = "notification_id" if self.address.is_postgres else "rowid"
+        sql = (
+            f"SELECT {order}, originator_id, originator_version, topic, state FROM {TABLE} "
+            f"WHERE {order} >= ? ORDER BY {order} LIMIT {_PAGE}"
+        )
+        start = -(2**63)
+        while page := self._query(sql, start):
+            yield from (_record(row[1:]) for row in page)
+            if len(page) < _PAGE:
                 return
-            for row in page:
-                yield _record((row.originator_id, row.originator_version, row.topic, row.state))
-            start = page[-1].id + 1
+            start = page[-1][0] + 1
 
     def select(
         self, kind: type[E], scope: str | None, start: date, end: date, position: int
@@ -164,6 +171,12 @@ class Journal:
         rows = self._query(sql, prefix, prefix + _AFTER_ALL, (position + 1) * FACTS_PER_ENTRY)
         return date.fromisoformat(rows[0][0][-10:]) if rows else None
 
+    def scopes(self, kind: type[Event]) -> set[str]:
+        """What facts of a kind were ever filed under, without decoding any."""
+        prefix = f"{kind.name()}/"
+        sql = f"SELECT originator_id FROM {TABLE} WHERE originator_id BETWEEN ? AND ?"
+        return {row[0].split("/")[1] for row in self._query(sql, prefix, prefix + _AFTER_ALL)}
+
     def between(self, first: int, last: int) -> Iterator[Fact[Event]]:
         for record in self.records(first, last):
             if record.topic != ENTRY_TOPIC:
@@ -180,8 +193,8 @@ class Journal:
         return list(map(_record, self._query(f"{_SELECT} WHERE {where}", *parameters)))
 
     def _query(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-        with _failures(self.address):
-            return self._database.query(sql, parameters)
+        with self.failures():
+            return self.database.query(sql, parameters)
 
 
 def _record(row: Sequence[Any]) -> Record:
@@ -193,27 +206,33 @@ def _record(row: Sequence[Any]) -> Record:
 
 def decode_fact(fact_id: int, topic: str, state: bytes) -> Fact[Event]:
     if topic not in TOPICS:
-        raise Refusal(f"{fact_label(fact_id)} is of the unknown kind {topic}; upgrade indexledger")
+        # A new kind of event comes with a new format, which its entry's header would have named.
+        raise Damaged(fact_id)
     try:
         return Fact(fact_id, TOPICS[topic].model_validate_json(state))
     except (ValidationError, ArithmeticError):
         raise Damaged(fact_id) from None
 
 
-class NewerFormat(Refusal):
-    def __init__(self, version: int):
+class NewerRelease(Refusal):
+    def __init__(self, what: str, version: int, own: int):
         super().__init__(
-            f"this journal is in format {version}, and this indexledger reads formats up to "
-            f"{FORMAT}; upgrade indexledger"
+            f"this journal is in {what} {version}, and this indexledger knows {what}s up to "
+            f"{own}; upgrade indexledger"
         )
 
 
 def decode_entry(record: Record) -> Entry:
     try:
+        if len(record.state) > limits.DOCUMENT_BYTES:
+            raise ValueError
         version = json.loads(record.state)["format"]
         if version > FORMAT:
-            raise NewerFormat(version)
-        return Entry.model_validate_json(record.state)
+            raise NewerRelease("format", version, FORMAT)
+        entry = Entry.model_validate_json(record.state)
+        if entry.calculation > CALCULATION:
+            raise NewerRelease("calculation", entry.calculation, CALCULATION)
+        return entry
     except (ValueError, KeyError, TypeError, RecursionError):
         raise Damaged(record.id) from None
 
@@ -225,15 +244,15 @@ def _postgres(address: Address, *, create: bool = False) -> Database:
         raise Refusal(
             "PostgreSQL needs the `postgres` extra: install indexledger[postgres]"
         ) from None
-    with _failures(address):
+    with failures(address):
         return Postgres(address, create=create)
 
 
 @contextmanager
-def _failures(address: Address) -> Iterator[None]:
+def failures(address: Address, suspect: str = "") -> Iterator[None]:
     try:
         yield
     except IntegrityError:
         raise
     except (PersistenceError, sqlite3.Error) as error:
-        raise address.unavailable(error) from None
+        raise address.unavailable(error, suspect) from None

@@ -6,8 +6,10 @@ from sqlalchemy import BigInteger, Boolean, Column, Date, MetaData, Table, Text
 
 from projections.tables.layout import TABLES
 
-# Raised when the tables gain a column or a snapshot changes shape. The next command rebuilds them.
-LAYOUT = 1
+# Raised with the calculation, and when a table is added or a snapshot changes shape.
+LAYOUT = 2
+# Tables that an older store lacks until its owner runs `upgrade`. It works without them.
+ADDED_TABLES: frozenset[str] = frozenset()
 
 METADATA = MetaData()
 _TYPES: dict[type, Any] = {str: Text, int: BigInteger, bool: Boolean}

@@ -1,84 +1,90 @@
 """Writing the read tables. Rows, feed and checkpoint share one transaction."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
 from itertools import islice
 from typing import Any
 
-from sqlalchemy import Connection, Executable, bindparam, inspect, select
+from sqlalchemy import Connection, Executable, Text, bindparam, cast, select
 
 from domain.entries import Entry
-from infrastructure.tables.schema import CHECKPOINT, FEED, LAYOUT, METADATA, READ_TABLES, SNAPSHOTS
+from infrastructure.tables.reader import Unreadable
+from infrastructure.tables.schema import CHECKPOINT, FEED, LAYOUT, READ_TABLES, SNAPSHOTS
 from projections.history import Row
 from projections.index.state import Snapshot
-from projections.tables.feed import Message, messages
+from projections.tables.feed import MARKS, Message, messages
 from projections.tables.layout import Update
 from projections.tables.replay import MemoryTables, worth_keeping
 
 _BATCH = 5000
 
 
-def advance(connection: Connection, entry: Entry, update: Update) -> bool:
+def advance(connection: Connection, kept: Collection[str], entry: Entry, update: Update) -> bool:
     """Apply one entry, unless another projector has. So only one writes, and any can take over."""
     claim = (
         CHECKPOINT.update()
-        .where(CHECKPOINT.c.hash == entry.previous)
+        .where(CHECKPOINT.c.hash == entry.previous, CHECKPOINT.c.layout == LAYOUT)
         .values(position=entry.position, hash=entry.hash)
     )
     if not connection.execute(claim).rowcount:
         return False
-    for name, table in READ_TABLES.items():
+    for name in READ_TABLES.keys() & kept:
+        table = READ_TABLES[name]
         changes = [change for change in update.changes if change.table == name]
         key = table.primary_key.columns.keys()
         delete = table.delete().where(*(table.c[field] == bindparam(field) for field in key))
         _each(connection, delete, ({f: c.row[f] for f in key} for c in changes))
         rows = (c.row | {"position": entry.position} for c in changes if c.new)
         _each(connection, table.insert(), rows)
-    _write_feed(connection, messages(entry, update.changes))
+    _write_feed(connection, kept, messages(entry, update.changes))
     _replace_snapshots(connection, update)
     return True
 
 
-def replace_all(
-    connection: Connection, head: Entry, parts: Sequence[MemoryTables], feed: Iterable[Message]
-) -> None:
-    """Readers see the old tables until this commits, and the new ones after."""
-    _create_missing(connection)
-    # The checkpoint goes first: its lock keeps projectors out until the end.
-    for table in (CHECKPOINT, FEED, SNAPSHOTS, *READ_TABLES.values()):
-        connection.execute(table.delete())
-    connection.execute(
-        CHECKPOINT.insert().values(layout=LAYOUT, position=head.position, hash=head.hash)
+def hold_checkpoint(connection: Connection) -> list[tuple[Any, Any]]:
+    """Keep other writers out until the end, and give each position and hash that it claims."""
+    connection.exec_driver_sql(
+        f"INSERT INTO checkpoint VALUES ({LAYOUT}, 0, '') "
+        "ON CONFLICT (layout) DO UPDATE SET position = checkpoint.position"
     )
+    return [
+        tuple(row) for row in connection.execute(select(CHECKPOINT.c.position, CHECKPOINT.c.hash))
+    ]
+
+
+def replace_all(
+    connection: Connection,
+    kept: Collection[str],
+    head: Entry,
+    parts: Sequence[MemoryTables],
+    feed: Iterable[Message],
+) -> None:
+    """With the checkpoint held. Readers see the old tables until this commits."""
+    connection.execute(CHECKPOINT.delete().where(CHECKPOINT.c.layout != LAYOUT))
+    connection.execute(CHECKPOINT.update().values(position=head.position, hash=head.hash))
+    for table in (FEED, SNAPSHOTS, *(READ_TABLES[name] for name in READ_TABLES.keys() & kept)):
+        connection.execute(table.delete())
     for part in parts:
-        for name, rows in part.contents.items():
+        for name in part.contents.keys() & kept:
+            rows = part.contents[name]
             stamped = (row | {"position": part.positions[name, key]} for key, row in rows.items())
             _each(connection, READ_TABLES[name].insert(), stamped)
-        kept = (
+        taken = (
             _snapshot_row(code, *pair) for code, pairs in part.snapshots.items() for pair in pairs
         )
-        _each(connection, SNAPSHOTS.insert(), kept)
-    _write_feed(connection, feed)
+        _each(connection, SNAPSHOTS.insert(), taken)
+    _write_feed(connection, kept, feed)
 
 
-def _create_missing(connection: Connection) -> None:
-    """Tables of the right shape are kept, and with them the grants that were made on them."""
-    inspector = inspect(connection)
-    present = set(inspector.get_table_names())
-    for table in METADATA.tables.values():
-        if table.name in present:
-            if {c["name"] for c in inspector.get_columns(table.name)} == {c.name for c in table.c}:
-                continue
-            table.drop(connection)
-        table.create(connection)
-
-
-def _write_feed(connection: Connection, feed: Iterable[Message]) -> None:
+def _write_feed(connection: Connection, kept: Collection[str], feed: Iterable[Message]) -> None:
     fields = FEED.c.keys()
-    rows = ((m.projection, *m.cursor, m.index_code, m.security, m.body) for m in feed)
+    rows = (m.cells for m in feed if m.projection in kept or m.projection == MARKS)
     _each(connection, FEED.insert(), (dict(zip(fields, row, strict=True)) for row in rows))
 
 
-_SNAPSHOT_DAYS = select(SNAPSHOTS.c.date).where(SNAPSHOTS.c.index_code == bindparam("code"))
+_SNAPSHOT_DAYS = select(cast(SNAPSHOTS.c.date, Text)).where(
+    SNAPSHOTS.c.index_code == bindparam("code")
+)
 _DROP_SNAPSHOT = SNAPSHOTS.delete().where(
     SNAPSHOTS.c.index_code == bindparam("code"), SNAPSHOTS.c.date == bindparam("day")
 )
@@ -87,7 +93,11 @@ _DROP_SNAPSHOT = SNAPSHOTS.delete().where(
 def _replace_snapshots(connection: Connection, update: Update) -> None:
     dropped, added = [], []
     for code, (void_from, new) in update.snapshots.items():
-        stored = sorted(connection.execute(_SNAPSHOT_DAYS, {"code": code}).scalars())
+        try:
+            days = connection.execute(_SNAPSHOT_DAYS, {"code": code}).scalars()
+            stored = sorted(map(date.fromisoformat, days))
+        except ValueError:
+            raise Unreadable("snapshots") from None
         valid = [day for day in stored if day < void_from]
         wanted = worth_keeping(valid + [snapshot.day for snapshot in new])
         dropped += [{"code": code, "day": d} for d in stored if d >= void_from or d not in wanted]

@@ -1,12 +1,13 @@
 """What the API's routes and the pages take from a request."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from domain.book import Book
 from domain.calendar import EARLIEST, LATEST
@@ -31,6 +32,13 @@ def _in_range(day: date | None) -> date | None:
     return day
 
 
+def _as_a_date(given: object) -> object:
+    """Left to itself, pydantic would take a number for seconds since 1970."""
+    if isinstance(given, str) and not re.match(r"[0-9]{4}-", given):
+        raise ValueError("write a date like 2025-02-21")
+    return given
+
+
 def _require_known_parameters(request: Request) -> None:
     """A misspelt `known_at` must not quietly give today's answer."""
     operation = request.app.openapi()["paths"][request.scope["route"].path_format]["get"]
@@ -48,7 +56,7 @@ def period(start: date | None, end: date | None) -> tuple[date, date]:
 
 STRICT = [Depends(_require_known_parameters)]
 TheStore = Annotated[Store, Depends(_store)]
-Day = Annotated[date | None, AfterValidator(_in_range)]
+Day = Annotated[date | None, BeforeValidator(_as_a_date), AfterValidator(_in_range)]
 Start = Annotated[Day, Query(alias="from")]
 End = Annotated[Day, Query(alias="to")]
 KnownAt = Annotated[

@@ -1,5 +1,6 @@
 """The application, and the process that serves it."""
 
+import logging
 import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -20,12 +21,15 @@ from starlette.exceptions import HTTPException
 
 from domain.errors import NotFound, Refusal, in_words
 from infrastructure.address import StoreUnavailable
-from infrastructure.store import Diverged, Store
+from infrastructure.journal.chain import Broken
+from infrastructure.journal.journal import Damaged
+from infrastructure.store import Diverged, Store, UpgradeDue
 from infrastructure.web import api, streams, views
 from infrastructure.web.guard import Guard, is_loopback
 from projections.index.state import Halt
 
-_STATUSES = ((NotFound, 404), (Halt, 409), (StoreUnavailable, 503), (Diverged, 503))
+_UNWELL = (StoreUnavailable, Diverged, Broken, Damaged, UpgradeDue)
+_STATUSES = ((NotFound, 404), (Halt, 409), (_UNWELL, 503))
 
 
 def application(store: Store, token: str | None = None) -> FastAPI:
@@ -61,6 +65,10 @@ def _problem(request: Request, error: Exception) -> Response:
         words = "; ".join(f"{detail['loc'][-1]}: {detail['msg']}" for detail in error.errors())
     elif isinstance(error, ValidationError):
         words = in_words(error)
+    elif isinstance(error, StoreUnavailable) or f"at {request.app.state.store.address} " in words:
+        # The cause may name the database's host and role, which are no client's business.
+        logging.getLogger("uvicorn.error").warning(words)
+        status, words = 503, "the store is unavailable; the server's log has the cause"
     if request.url.path.startswith(("/api", "/health", "/metrics")):
         return api.as_json({"error": words}, status)
     return views.problem_page(request, words, status)

@@ -11,19 +11,21 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from sse_starlette import EventSourceResponse, ServerSentEvent
 from starlette.concurrency import run_in_threadpool
 
 from domain.errors import NotFound, Refusal
 from infrastructure import subscription
 from infrastructure.address import StoreUnavailable
+from infrastructure.formats.results import harmless_json, to_json
 from infrastructure.store import Store
-from infrastructure.subscription import Topic
+from infrastructure.subscription import Page, Topic
+from infrastructure.tables.reader import Unreadable
 from infrastructure.web import schemas
 from infrastructure.web.api import PROBLEMS, as_json
 from infrastructure.web.parameters import STRICT, KnownAt, Limit, TheStore
-from projections.tables.feed import Cursor, Message
+from projections.tables.feed import Cursor
 
 MOST_SUBSCRIBERS = 2000
 _STREAM_PAGE = 200
@@ -39,7 +41,7 @@ class Hub:
     def __init__(self, store: Store):
         self.store, self.subscribers, self.sent = store, 0, 0
         self._changed = asyncio.Event()
-        self._reads: dict[tuple[Topic, Cursor], asyncio.Task[list[Message]]] = {}
+        self._reads: dict[tuple[Topic, Cursor], asyncio.Task[Page]] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(
             target=self._watch, args=[asyncio.get_running_loop()], daemon=True
@@ -80,16 +82,19 @@ class Hub:
                 except StoreUnavailable:
                     await asyncio.sleep(0.5)
                     continue
-                for message in page:
-                    yield ServerSentEvent(message.body, id=str(message.cursor))
-                    after = message.cursor
+                except Refusal as refusal:
+                    yield ServerSentEvent(to_json({"error": str(refusal)}), event="error")
+                    return
+                for message in page.messages:
+                    yield ServerSentEvent(harmless_json(message.body), id=str(message.cursor))
                     self.sent = self.sent + 1
-                if len(page) < _STREAM_PAGE:
+                after = page.cursor
+                if len(page.messages) < _STREAM_PAGE:
                     await changed.wait()
         finally:
             self.subscribers -= 1
 
-    async def _page(self, topic: Topic, after: Cursor) -> list[Message]:
+    async def _page(self, topic: Topic, after: Cursor) -> Page:
         """Subscribers that wake together at one cursor share one read."""
         reads = self._reads
         key = (topic, after)
@@ -101,10 +106,12 @@ class Hub:
         return await asyncio.shield(reads[key])
 
 
-def _require_meaningful(store: Store, topic: Topic, after: Cursor) -> None:
-    subscription.require_issued(store, after)
+def _first_page(store: Store, topic: Topic, after: Cursor, limit: int) -> Page:
+    subscription.catch_up(store)
+    page = subscription.page(store, topic, after, limit)
     if unknown := subscription.unknown_indices(store, topic):
         raise NotFound(f"the store has no index {', '.join(unknown)}")
+    return page
 
 
 @router.get("/{projection}", response_model=schemas.FeedPage)
@@ -120,19 +127,15 @@ def read_feed(
     """A projection's changes after a cursor."""
     topic = Topic.named(projection, codes or (), published=published)
     cursor = Cursor.parse(after)
-    _require_meaningful(store, topic, cursor)
     position = store.position(known_at)
-    with suppress(StoreUnavailable):
-        store.catch_up()
-    page = [
-        m for m in subscription.page(store, topic, cursor, limit) if m.cursor.position <= position
-    ]
-    return as_json(
-        {
-            "cursor": str(page[-1].cursor if page else cursor),
-            "items": [json.loads(m.body) for m in page],
-        }
-    )
+    page = _first_page(store, topic, cursor, limit)
+    known = [message for message in page.messages if message.cursor.position <= position]
+    try:
+        items = [json.loads(message.body) for message in known]
+    except ValueError:
+        raise Unreadable("feed") from None
+    last = known[-1].cursor if known else cursor if page.messages else page.cursor
+    return as_json({"cursor": str(last), "items": items})
 
 
 @router.get(
@@ -153,7 +156,9 @@ async def stream_feed(
     hub: Hub = request.app.state.hub
     topic = Topic.named(projection, codes or (), published=published)
     cursor = Cursor.parse(last_event_id or after)
-    await run_in_threadpool(_require_meaningful, store, topic, cursor)
+    cursor = (await run_in_threadpool(_first_page, store, topic, cursor, 0)).cursor
     if hub.subscribers >= MOST_SUBSCRIBERS:
-        raise StoreUnavailable(f"this server has its {MOST_SUBSCRIBERS} subscribers; start another")
+        raise HTTPException(
+            503, f"this server has its {MOST_SUBSCRIBERS} subscribers; start another"
+        )
     return EventSourceResponse(hub.messages(topic, cursor), send_timeout=_STALLED_SECONDS)

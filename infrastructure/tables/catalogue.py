@@ -1,0 +1,91 @@
+"""Which of the read tables a database has, and creating those that it lacks."""
+
+from sqlalchemy import Connection, text
+
+from infrastructure.address import StoreUnavailable
+from infrastructure.journal.database import TABLE
+from infrastructure.tables.schema import ADDED_TABLES, METADATA
+
+_NAMES = ", ".join(f"'{name}'" for name in METADATA.tables)
+_COLUMNS = {
+    "sqlite": f"""
+        SELECT lower(item.name), field.name FROM sqlite_master AS item
+        LEFT JOIN pragma_table_info(item.name) AS field ON item.type = 'table'
+        WHERE lower(item.name) IN ({_NAMES}) AND item.type <> 'trigger'""",
+    "postgresql": f"""
+        SELECT relname, attname FROM pg_class
+        JOIN pg_namespace ON pg_namespace.oid = relnamespace AND nspname = current_schema()
+        LEFT JOIN pg_attribute
+            ON attrelid = pg_class.oid AND attnum > 0 AND NOT attisdropped AND relkind = 'r'
+        WHERE relname IN ({_NAMES})""",
+}
+_FEED_GRANTS = (
+    "(SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = 'feed'::regclass) AS grants"
+)
+_WRITERS_WITHOUT = text(f"""
+    SELECT 1 FROM {_FEED_GRANTS} WHERE privilege_type = 'INSERT' AND grantee <> 0
+    AND NOT has_table_privilege(grantee, CAST(:name AS text), 'INSERT')""")
+_GRANTS_LIKE_THE_FEEDS = text(f"""
+    SELECT format('GRANT %s ON %I TO %s', privilege_type, CAST(:name AS text),
+        CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+    FROM {_FEED_GRANTS}""")
+_BECOME_OWNER = text(f"""
+    SELECT set_config('role', pg_get_userbyid(relowner), true) FROM pg_class
+    WHERE oid = '{TABLE}'::regclass AND pg_has_role(relowner, 'MEMBER')""")
+
+
+class Catalogue:
+    def __init__(self, connection: Connection):
+        self._connection = connection
+        self._is_postgres = connection.dialect.name == "postgresql"
+        found: dict[str, set[str | None]] = {}
+        for table, column in connection.exec_driver_sql(_COLUMNS[connection.dialect.name]):
+            found.setdefault(table, set()).add(column)
+        self.missing = METADATA.tables.keys() - found.keys()
+        self.foreign = {
+            name
+            for name, columns in found.items()
+            if columns != {column.name for column in METADATA.tables[name].c}
+        }
+        """Tables of our names with other columns. They are someone else's, or hold their work."""
+        own = found.keys() - self.foreign
+        self._ungranted = {
+            name for name in own & ADDED_TABLES if "feed" in own and self._shuts_out_a_writer(name)
+        }
+        self.kept = own - self._ungranted
+
+    @property
+    def is_usable(self) -> bool:
+        return self.kept >= METADATA.tables.keys() - ADDED_TABLES
+
+    @property
+    def is_whole(self) -> bool:
+        return self.kept >= METADATA.tables.keys()
+
+    def complete(self, *, whole: bool = False) -> "Catalogue":
+        """Create what is missing. An added table waits for the owner; `whole` insists on it."""
+        if in_the_way := self.foreign - (set() if whole else ADDED_TABLES):
+            raise StoreUnavailable(
+                f"the database's {', '.join(sorted(in_the_way))} has other columns than the read "
+                "table of that name, and is never overwritten; rename it, then run `rebuild`"
+            )
+        if not self.missing and not self._ungranted:
+            return self
+        connection = self._connection
+        is_owner = not self._is_postgres or connection.execute(_BECOME_OWNER).first() is not None
+        for name in sorted(self.missing - (set() if is_owner else ADDED_TABLES)):
+            METADATA.tables[name].create(connection)
+        if self._is_postgres and is_owner:
+            # Snapshots are no subscriber's business, so the feed's grants are not theirs.
+            for name in sorted((self.missing | self._ungranted) - {"snapshots"}):
+                for grant in (
+                    connection.execute(_GRANTS_LIKE_THE_FEEDS, {"name": name}).scalars().all()
+                ):
+                    connection.execute(text(grant.replace(":", r"\:")))
+        return Catalogue(connection)
+
+    def _shuts_out_a_writer(self, name: str) -> bool:
+        """A table that only some operators could keep up would be wrong, so none does."""
+        return self._is_postgres and bool(
+            self._connection.execute(_WRITERS_WITHOUT, {"name": name}).first()
+        )

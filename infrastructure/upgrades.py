@@ -1,0 +1,108 @@
+"""What a store that an earlier release wrote still has to take up."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from domain.entries import Entry
+from domain.events import CalculationUpgraded, ClosePublished
+from domain.versions import CALCULATION
+from infrastructure.journal.chain import require_intact
+from infrastructure.replay import Replayed, feed_of, replay_all
+from infrastructure.store import Store
+from infrastructure.tables.catalogue import Catalogue
+from infrastructure.tables.reader import message_in
+from infrastructure.tables.schema import ADDED_TABLES, READ_TABLES
+from infrastructure.workers import Workers
+from projections.tables.layout import TABLES
+from projections.tables.upgrades import upgrade_for
+
+
+@dataclass(frozen=True)
+class Survey:
+    head: Entry
+    upgrade: CalculationUpgraded | None = None
+    """None if the present calculation changes nothing."""
+    parts: list[Replayed] | None = None
+    """A replay to put in place of an earlier release's tables."""
+
+
+def survey(store: Store, workers: Workers | None = None) -> Survey:
+    """Compare what an earlier calculation stored with what the present one gives."""
+    journal = store.journal
+    with store.tables.reading() as reader:
+        claimed, head = reader.claimed, journal.head()
+        is_adopted = claimed is not None and claimed.is_current
+        if head.calculation == CALCULATION or (is_adopted and not journal.scopes(ClosePublished)):
+            return Survey(head)
+        cells = reader.cells("feed") if reader.has_feed and not is_adopted else ()
+        old = list(filter(None, map(message_in, cells)))
+    require_intact(journal, head.position)
+    parts = replay_all(journal, head.position, workers or Workers(), auditing=True)
+    if not all(part.is_whole for part in parts):
+        replay_all(journal, head.position, Workers())
+    # Messages that were never sent, and projections that never had any, need no mending.
+    sent = max((message.cursor.position for message in old), default=0)
+    sent = claimed.position if claimed and old else sent
+    unsent = ADDED_TABLES - {message.projection for message in old}
+    new = (
+        m
+        for m in feed_of(journal, parts)
+        if m.cursor.position <= sent and m.projection not in unsent
+    )
+    tables = {
+        name: {key: row for part in parts for key, row in part.tables.contents[name].items()}
+        for name in TABLES
+    }
+    departed = {code: day for part in parts for code, day in part.departed.items()}
+    upgrade = upgrade_for(head.calculation, old, new, tables, departed)
+    return Survey(head, upgrade, None if is_adopted else parts)
+
+
+def has_database_rules(store: Store) -> bool:
+    with store.tables.reading() as reader:
+        lacks_a_table = reader.catalogue.is_usable and not reader.catalogue.is_whole
+    with store.journal.failures():
+        return not lacks_a_table and store.journal.database.has_guards()
+
+
+def install_database_rules(store: Store) -> None:
+    with store.journal.failures():
+        store.journal.database.install_guards()
+    with store.tables.writing() as connection:
+        # Only a trial: a new table must appear together with its rows, which a rebuild gives it.
+        Catalogue(connection).complete(whole=True)
+        connection.rollback()
+
+
+def _has_departed(store: Store) -> bool:
+    """For tables made from an earlier release's export. A close that differs now is the sign."""
+    with store.tables.reading() as reader:
+        levels = READ_TABLES["levels"].c
+        differing = select(levels.date).where(
+            levels.status == "provisional", levels.published_level.is_not(None)
+        )
+        is_suspect = reader.checkpoint and reader.connection.execute(differing.limit(1)).first()
+    return bool(is_suspect) and survey(store).upgrade is not None
+
+
+def upgrades_due(store: Store) -> list[str]:
+    """In words, for `status` and `verify`."""
+    due = []
+    with store.tables.reading() as reader:
+        is_adopted = reader.claimed is not None and reader.claimed.is_current
+        has_old_tables = reader.has_feed and not is_adopted
+    calculation = store.journal.head().calculation
+    if calculation < CALCULATION and has_old_tables:
+        due.append(
+            f"`upgrade` is due: the read tables are of calculation {calculation}, and this release "
+            f"has {CALCULATION}. Until then, queries replay the journal"
+        )
+    elif calculation < CALCULATION and _has_departed(store):
+        due.append(
+            f"`upgrade` is due: calculation {CALCULATION} does not give some published closes"
+        )
+    if not has_database_rules(store):
+        who = ", by the database's owner" if store.address.is_postgres else ""
+        due.append(f"`upgrade` is due{who}: the database lacks some of this release's rules")
+    return due
