@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 
-.PHONY: demo test lint faults benchmark clean
+.PHONY: demo test lint faults fuzz benchmark clean
 
 demo: .venv/product
 	$(BIN)/indexledger --store demo.db demo
@@ -19,6 +19,9 @@ lint: .venv/tools
 
 faults: .venv/tools
 	INDEXLEDGER_TEST_KILLS=250 $(BIN)/pytest -n 2 -q -rP --timeout 0 tests/faults/test_kills.py
+
+fuzz: .venv/tools
+	INDEXLEDGER_TEST_FUZZ=3000 $(BIN)/pytest -n 2 -q --timeout 0 tests/infrastructure/test_hostile_files.py
 
 benchmark: .venv/tools .venv-peers/installed
 	$(BIN)/python -m benchmarks --peers .venv-peers/bin/python

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.ledger import DATA, Ledger
-from tests.servers import PostgresServer
+from tests.servers import PostgresServer, granted
 
 settings.register_profile(
     "seeded",
@@ -69,14 +69,28 @@ def postgres_ledger(postgres, tmp_path):
     return Ledger(tmp_path, postgres.new_database(f"db{uuid.uuid4().hex}"))
 
 
+@pytest.fixture(scope="session")
+def _postgres_pair(postgres, tmp_path_factory):
+    ledger = Ledger(tmp_path_factory.mktemp("template"), postgres.new_database("pair"))
+    ledger("init")
+    with_pair(ledger)
+
+
+@pytest.fixture
+def shared(postgres, _postgres_pair, tmp_path):
+    """The `pair` market on PostgreSQL."""
+    return Ledger(tmp_path, postgres.new_database(f"db{uuid.uuid4().hex}", "pair"))
+
+
 @pytest.fixture(params=["sqlite", "postgres"])
 def either(request):
     """The `pair` market on each kind of store."""
-    if request.param == "sqlite":
-        return request.getfixturevalue("pair")
-    ledger = request.getfixturevalue("postgres_ledger")
-    ledger("init")
-    return with_pair(ledger)
+    return request.getfixturevalue("pair" if request.param == "sqlite" else "shared")
+
+
+@pytest.fixture
+def roles(postgres, shared):
+    return granted(postgres, shared)
 
 
 @pytest.fixture(scope="session")

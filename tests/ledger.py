@@ -11,10 +11,13 @@ from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 
+import psycopg
 import pytest
 from click.testing import CliRunner
 
 from commands.main import cli
+from commands.recording import Request, append
+from domain.values import parse_fact_id
 from infrastructure.address import Address
 from infrastructure.store import Store
 
@@ -76,16 +79,42 @@ class Ledger:
         with Store(Address(self.store)) as store:
             return store.position()
 
-    def spawn(self, line, actor="ana", **options):
-        words = [COMMAND, "--store", self.store, "--actor", actor, *shlex.split(line)]
+    def spawn(self, line, actor="ana", command=(COMMAND,), **options):
+        words = [*command, "--store", self.store, "--actor", actor, *shlex.split(line)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen(words, **pipes | options)
 
+    @property
+    def is_postgres(self):
+        return self.store.startswith("postgresql")
+
     def sql(self, script):
+        if self.is_postgres:
+            with psycopg.connect(self.store) as connection:
+                cursor = connection.execute(script)
+                return cursor.fetchall() if cursor.description else None
         with closing(sqlite3.connect(self.store)) as connection:
             if script.lstrip().upper().startswith("SELECT"):
                 return connection.execute(script).fetchall()
             return connection.executescript(script)
+
+    def unguard(self):
+        """Switch off the journal's triggers, as its owner can."""
+        names = ("no_update", "no_delete", "at_the_end")
+        self.sql(
+            "ALTER TABLE stored_events DISABLE TRIGGER USER"
+            if self.is_postgres
+            else "".join(f"DROP TRIGGER stored_events_{name};" for name in names)
+        )
+
+    def append(self, actor, *events):
+        """An entry as someone's own program would write it, past every check of the commands."""
+        with Store(Address(self.store)) as store:
+            return append(store.journal, store.journal.head(), Request("own", actor), events)
+
+    def event(self, label):
+        with Store(Address(self.store)) as store:
+            return store.book().fact(parse_fact_id(label)).event
 
     def file(self, content, name=None):
         path = self.folder / (name or f"file{len(list(self.folder.glob('file*')))}.csv")

@@ -1,7 +1,9 @@
 import hashlib
+from datetime import date
 
 import pytest
 
+from tests.ledger import weekdays
 from tests.samples import (
     B3_PORTFOLIO,
     CVM_HOLDERS,
@@ -238,7 +240,9 @@ def test_cotahist_leaves_out_a_trade_with_no_prices_or_in_old_money_but_refuses_
 
 
 def test_a_price_dated_in_the_future_is_pointed_out(pair):
-    assert "row 2: 2092-02-04 has not come yet" in str(pair.prices("2092-02-04", AAAA3=10))
+    year = date.today().year + 1  # noqa: DTZ011
+    day = weekdays(f"{year}-08-10", f"{year}-08-14")[0]
+    assert f"row 2: {day} has not come yet" in str(pair.prices(day, AAAA3=10))
 
 
 def test_a_file_of_another_format_names_the_command_that_takes_it(pair):

@@ -19,7 +19,7 @@ def test_a_close_is_published_once_with_what_it_rests_on(pair):
         "1000.00",
         20,
         position,
-        1,
+        2,
     )
     assert pair("publish X --on 2025-02-03")["facts"] == []
 

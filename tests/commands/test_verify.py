@@ -5,16 +5,13 @@ import zipfile
 import pytest
 
 from commands.recording import Request, append
-from domain.entries import FORMAT, canonical, sha256
+from domain.entries import canonical, sha256
+from domain.versions import FORMAT
 from infrastructure.address import Address
 from infrastructure.store import Store
 from tests.conftest import with_pair
 from tests.ledger import Ledger
 from tests.samples import zipped
-
-UNGUARD = "".join(
-    f"DROP TRIGGER stored_events_{name};" for name in ("no_update", "no_delete", "at_the_end")
-)
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +85,8 @@ TAMPERINGS = {
 @pytest.mark.parametrize("case", TAMPERINGS)
 def test_verify_finds_tampering_and_names_the_first_bad_position(history, case):
     position, script = TAMPERINGS[case]
-    history.sql(UNGUARD + script)
+    history.unguard()
+    history.sql(script)
     assert history("verify", status=1)["first_bad_position"] == position
 
 
@@ -96,7 +94,8 @@ def test_an_earlier_head_shows_a_cut_that_the_caches_no_longer_do(history):
     head = history("verify")["head"]
     history("security resume BBBB3 --on 2025-02-11")
     assert history(f"verify --head {head}")["ok"]
-    history.sql(UNGUARD + "DELETE FROM stored_events WHERE originator_version >= 60000000")
+    history.unguard()
+    history.sql("DELETE FROM stored_events WHERE originator_version >= 60000000")
     assert "cut short" in history.run("levels X").stderr
     history("rebuild")
     assert history("verify")["ok"]
@@ -220,13 +219,44 @@ def test_an_altered_audit_pack_fails(pack, tmp_path, name, old, new):
     assert not forged(pack, tmp_path, name, pack[name].replace(old, new))["ok"]
 
 
-def forged(pack, folder, name, content):
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("levels.csv", b"1052.63", b"1052.64"),
+        ("levels.csv", b"published,1052.63", b"published,1052.64"),
+        ("decisions.csv", b"ana", b"eva"),
+        ("decisions.csv", b"dividend 1", b"dividend 2"),
+        ("decisions.csv", b"F5.1,", b"F5.2,"),
+        ("methodology/2025-02-03_F3.1.toml", b"issuer_cap = 0.20", b"issuer_cap = 0.30"),
+    ],
+)
+def test_a_packs_data_is_checked_whoever_claims_to_have_written_it(pack, tmp_path, name, old, new):
+    assert old in pack[name]
+    answer = forged(pack, tmp_path, name, pack[name].replace(old, new), "9.9.9")
+    assert [finding["problem"] for finding in answer["findings"]] == [f"{name} was altered"]
+
+
+def test_a_decision_cannot_be_left_out_of_a_pack(pack, tmp_path):
+    kept = [line for line in pack["decisions.csv"].splitlines(True) if b"dividend" not in line]
+    assert not forged(pack, tmp_path, "decisions.csv", b"".join(kept), "9.9.9")["ok"]
+
+
+def test_another_releases_report_is_named_as_unchecked(pack, tmp_path):
+    answer = forged(pack, tmp_path, "report.html", b"<p>Its own layout</p>", "9.9.9", status=0)
+    assert "report.html" in " ".join(answer["unchecked"])
+    # That release could not have read this journal.
+    assert not forged(pack, tmp_path, "report.html", b"<p>Its own layout</p>", "1.0.0")["ok"]
+
+
+def forged(pack, folder, name, content, release=None, status=1):
     """Verify the pack with one file replaced, and its manifest brought into line."""
-    manifest = pack["manifest.json"].replace(sha256(pack[name]).encode(), sha256(content).encode())
+    manifest = json.loads(pack["manifest.json"])
+    manifest["files"][name] = sha256(content)
+    manifest = json.dumps(manifest | ({"written_by": release} if release else {}))
     elsewhere = Ledger(folder)
     return elsewhere(
         f"verify {elsewhere.file(zipped(**pack | {name: content, 'manifest.json': manifest}))}",
-        status=1,
+        status=status,
     )
 
 

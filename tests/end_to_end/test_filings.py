@@ -126,7 +126,9 @@ def test_joint_filers_are_one_block(ledger, name, cusip, shares, category):
         f"date,ticker,issuer,class,shares,cusip,country\n2024-01-02,US1,Issuer,common,35000000,{cusip},US"
     )
     assert (
-        ledger(f"import filings {' '.join(map(str, (DATA / 'sec').glob('schedule*')))}")["issuers_unknown"]
+        ledger(f"import filings {' '.join(map(str, (DATA / 'sec').glob('schedule*')))}")[
+            "issuers_unknown"
+        ]
         == 2
     )
     (holder,) = ledger("float US1 --on 2026-06-01 --rulebook sp")["holders"]

@@ -13,16 +13,11 @@ from commands.recording import Request, append
 from domain.events import ActionAnnounced
 from infrastructure.address import Address
 from infrastructure.store import Store
-from tests.conftest import with_pair
 from tests.ledger import sessions
 from tests.servers import database_of, running
 
 DIVIDEND = "action add dividend AAAA3 --ex-date 2025-02-04 --amount 0.01 --format json"
 IMPATIENT = os.environ | {"INDEXLEDGER_LOCK_TIMEOUT": "1"}
-
-
-def is_postgres(ledger):
-    return ledger.store.startswith("postgresql")
 
 
 def fails_cleanly(process):
@@ -50,11 +45,11 @@ def test_twelve_racing_writers_each_land_once(either):
 @contextmanager
 def locked(ledger):
     connection = (
-        psycopg.connect(ledger.store) if is_postgres(ledger) else sqlite3.connect(ledger.store)
+        psycopg.connect(ledger.store) if ledger.is_postgres else sqlite3.connect(ledger.store)
     )
     with closing(connection):
         connection.execute(
-            "LOCK stored_events IN EXCLUSIVE MODE" if is_postgres(ledger) else "BEGIN IMMEDIATE"
+            "LOCK stored_events IN EXCLUSIVE MODE" if ledger.is_postgres else "BEGIN IMMEDIATE"
         )
         yield
 
@@ -81,12 +76,6 @@ def test_a_full_disk_records_nothing_on_sqlite(pair):
     assert "space" in fails_cleanly(pair.spawn(line, preexec_fn=no_room))
     assert pair.position == before
     assert pair(line)["facts"] and pair("verify")["ok"]
-
-
-@pytest.fixture
-def shared(postgres_ledger):
-    postgres_ledger("init")
-    return with_pair(postgres_ledger)
 
 
 @pytest.mark.parametrize(("table", "recorded"), [("stored_events", 0), ("feed", 1)])

@@ -1,6 +1,5 @@
 """What both kinds of store must do alike."""
 
-import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -13,8 +12,7 @@ from domain.events import ActionAnnounced, PricesRecorded
 from infrastructure.address import Address, StoreUnavailable
 from infrastructure.journal.journal import Outrun
 from infrastructure.store import Store
-from tests.conftest import with_pair
-from tests.ledger import ROOT, Ledger
+from tests.ledger import Ledger
 from tests.servers import database_of
 
 REQUEST = Request("test", "postgres")
@@ -100,29 +98,6 @@ def test_a_sqlite_store_moves_to_postgres_and_back_with_the_same_answers(
         assert postgres_ledger(line) == demo(line) == Ledger(tmp_path, tmp_path / "back.db")(line)
     assert postgres_ledger.feed("constituents --index DEMO") == demo.feed(
         "constituents --index DEMO"
-    )
-
-
-@pytest.fixture
-def roles(postgres, postgres_ledger):
-    """A store with the grants that docs/postgresql.md gives, and a way to connect as each role."""
-    postgres_ledger("init")
-    with_pair(postgres_ledger)
-    database = database_of(postgres_ledger)
-    grants = (ROOT / "docs/postgresql.md").read_text().split("```sql")[1].split("```")[0]
-    for name in (
-        "ledger_operator",
-        "ledger_auditor",
-        "ledger_subscriber",
-        "ana",
-        "bruno",
-        "carla",
-        "fund",
-    ):
-        grants = re.sub(rf"\b{name}\b", f"{name}_{database}", grants)
-    postgres.execute(database, grants)
-    return lambda name: Ledger(
-        postgres_ledger.folder, postgres.address(database, f"{name}_{database}")
     )
 
 

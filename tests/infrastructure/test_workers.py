@@ -4,6 +4,7 @@ import signal
 import pytest
 from distributed import LocalCluster
 
+from domain.errors import Refusal
 from infrastructure.address import Address
 from infrastructure.store import Store
 from infrastructure.workers import Workers
@@ -58,3 +59,22 @@ def test_work_survives_the_death_of_a_worker(pair, scheduler):
             == [head.hash] * 3
         )
     assert marker.exists()
+
+
+def test_a_cluster_that_loses_its_last_worker_is_given_up(pair, monkeypatch):
+    monkeypatch.setattr("infrastructure.workers.SECONDS_WITHOUT_WORKERS", 0.5)
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", **options
+        ) as cluster,
+        Store(Address(pair.store)) as store,
+    ):
+
+        def split(count):
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+            return [0]
+
+        with pytest.raises(Refusal, match="no worker"):
+            Workers(scheduler=cluster.scheduler_address).map(lambda *_: 0, store.journal, 1, split)
