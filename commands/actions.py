@@ -62,6 +62,9 @@ def action_group() -> None:
 @click.argument("ticker")
 @click.option("--ex-date", "day", type=DATE, required=True, help="The first day without the right.")
 @terms
+@click.option(
+    "--fraction", type=PROPORTION, help="The part of the shares that a merger takes, if not all."
+)
 @writes()
 def add(
     kind: str,
@@ -72,6 +75,7 @@ def add(
     price: Decimal | None,
     other: str | None,
     tax_rate: Decimal | None,
+    fraction: Decimal | None,
     writer: Writer,
 ) -> None:
     """Record a corporate action. It reaches every index that holds the stock.
@@ -84,9 +88,11 @@ def add(
     split                                       --ratio (shares after per share)
     subscription, in_specie                     --ratio --price
     spin_off                                    --other --ratio --price
-    merger, share_exchange                      --other --ratio [--amount]
+    merger, share_exchange                      --other --ratio [--amount --fraction]
     """
-    row = ActionRow("", ticker, kind_named(kind), day, amount, ratio, price, other, tax_rate)
+    row = ActionRow(
+        "", ticker, kind_named(kind), day, amount, ratio, price, other, tax_rate, fraction=fraction
+    )
 
     def decide(draft: Draft) -> None:
         require_consistent_split(kind, str(ratio), ratio)
@@ -100,10 +106,10 @@ def add(
 
 
 @action_group.command(
-    "offering", epilog=example("action offering SBSP3 --on 2024-07-22 --from-controllers 191713044")
+    "offering", epilog=example("action offering SBSP3 --on 2024-07-19 --from-controllers 191713044")
 )
 @click.argument("ticker")
-@on("The first day on which the offered shares trade.")
+@on("The first day on which the offered shares trade, which is before they settle.")
 @click.option("--primary", type=COUNT, default=0, metavar="N", help="New shares.")
 @click.option(
     "--from-controllers", type=COUNT, default=0, metavar="N", help="Shares sold by controllers."

@@ -25,7 +25,8 @@ from domain.approvals import (
     unpacked,
 )
 from domain.errors import Refusal
-from domain.securities import register
+from domain.securities import directory
+from domain.versions import CALCULATION
 from infrastructure.formats.files import Report
 from infrastructure.store import now
 from projections.audit import departures
@@ -120,7 +121,7 @@ def _described(history: History, proposal: Proposal) -> Row:
         check(draft, [*events, *draft.calendar_spans], receipt, is_final=False)
     except Refusal as refusal:
         obstacle = str(refusal)
-    names = register(history.book.with_pending(events))
+    names = directory(history.book.with_pending(events))
     return {
         "proposal": proposal_label(proposal.id),
         "command": proposal.event.command,
@@ -156,7 +157,10 @@ def _take_up(draft: Draft, proposal: Proposal) -> None:
             except Refusal as refusal:
                 raise Refusal(f"{stale}: {refusal}") from None
             draft.report.warnings += review.warnings
-            if (review.inputs, review.rebalance) != (proposal.event.inputs, event):
+            # An earlier calculation digested other figures, so only its result can be compared.
+            is_older = current().store.journal.entry(proposal.position).calculation < CALCULATION
+            is_same = (review.inputs, review.rebalance) == (proposal.event.inputs, event)
+            if not is_same and not (is_older and review.rebalance.quantities == event.quantities):
                 raise Refusal(f"{stale}: the review now has other figures; {again}")
         draft.add(event)
     closes = [event for event in events if isinstance(event, ev.ClosePublished)]

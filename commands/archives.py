@@ -1,27 +1,38 @@
 """Taking a store elsewhere: backup, export and restore."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from commands.options import example, result
-from commands.output import discard, show, working
+from commands.output import OutputLost, discard, show, warn, working
 from commands.session import current
 from domain.entries import Entry
 from domain.errors import Refusal
+from domain.versions import CALCULATION
 from infrastructure import archives
+from infrastructure.address import StoreUnavailable
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.writing import written
 from infrastructure.journal.chain import require_intact
 from infrastructure.journal.transfer import write_lines
 
 _PATH = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+_BEFORE_UPGRADE = (
+    "an export leaves out what an earlier release told subscribers; `upgrade` first, or tell "
+    "those of a store restored from this one to start again with no cursor"
+)
 
 
 def _show_head(form: str, words: str, head: Entry) -> None:
     answer = {"position": head.position, "head": head.hash}
-    show(form, answer, f"{words}, to position {head.position}.\nHead {head.hash}", csv=[answer])
+    done = f"{words}, to position {head.position}."
+    try:
+        show(form, answer, f"{done}\nHead {head.hash}", csv=[answer])
+    except OutputLost as lost:
+        raise OutputLost(f"{lost}. {done}") from None
 
 
 @click.command("backup", epilog=example("backup ledger-2025-03-07.db"))
@@ -48,7 +59,12 @@ def export(path: Path, known_at: str | None, form: str) -> None:
     store = current().store
     head = store.journal.entry(store.position(known_at))
     require_intact(store.journal, head.position)
+    if head.calculation < CALCULATION:
+        with suppress(StoreUnavailable), store.tables.reading() as reader:
+            warn(*[_BEFORE_UPGRADE] if reader.is_earlier else [])
     if str(path) == "-":
+        if sys.__stdout__ is None:
+            raise Refusal("standard output is closed; name a file")
         try:
             write_lines(sys.stdout.buffer, store.journal.through(head.position), head)
             sys.stdout.buffer.flush()

@@ -13,7 +13,7 @@ from commands.output import Section, show, tracked, working
 from commands.session import current
 from domain.book import Book
 from domain.calendar import calendar_of, default_market
-from domain.securities import register
+from domain.securities import directory
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.methodologies import read_methodology
 from infrastructure.formats.portfolios import read_portfolio
@@ -100,7 +100,7 @@ def backtest(
         portfolio = read_portfolio(InputFile.at(path), hints, report)
         report.refuse_if_any()
         quantities = {
-            register(book).resolve(t, start, market): held
+            directory(book).resolve(t, start, market): held
             for t, held in portfolio.quantities.items()
         }
     tests = [

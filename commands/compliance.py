@@ -18,7 +18,7 @@ from domain.calendar import LATEST
 from domain.events import TOPICS
 from domain.events.actions import KINDS
 from domain.indices import index_named
-from domain.securities import register
+from domain.securities import directory
 from infrastructure.formats.files import InputFile
 from infrastructure.store import parse_moment
 from infrastructure.workers import Workers
@@ -85,7 +85,7 @@ def log_command(
     elif since:
         moment = max(parse_moment(since, day_starts=True), datetime(1970, 1, 1, tzinfo=UTC))
         after = store.position_at(moment - timedelta.resolution)
-    security = register(book).borne_by(ticker, day or end or LATEST) if ticker else None
+    security = directory(book).borne_by(ticker, day or end or LATEST) if ticker else None
     wanted = LogFilter(
         security,
         index_named(book, code).code if code else None,

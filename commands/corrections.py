@@ -11,7 +11,7 @@ from commands.drafts import Draft
 from commands.imports.prices import draft_prices
 from commands.options import COUNT, DATE, NUMBER, PROPORTION, example
 from commands.renaming import undo_absorption
-from commands.securities import postponed
+from commands.securities import episodes_decided
 from commands.writing import Writer, writes
 from domain import events as ev
 from domain.approvals import IRREVOCABLE
@@ -19,7 +19,7 @@ from domain.book import cancelled
 from domain.errors import Refusal
 from domain.events.indices import Treatment
 from domain.free_float.holders import Category, Origin
-from domain.securities import register
+from domain.securities import directory
 from domain.values import parse_fact_id
 from infrastructure.formats.quotes import Quote
 
@@ -91,7 +91,7 @@ def cancel(label: str, writer: Writer) -> None:
 @click.option("--available-on", type=DATE, help="Of an offering.")
 @click.option("--announced-on", type=DATE, help="Of an offering.")
 @click.option("--value-usd", type=NUMBER, help="Of an offering.")
-@click.option("--fraction", type=PROPORTION, help="Of a reduction in float.")
+@click.option("--fraction", type=PROPORTION, help="Of a reduction in float, or a partial merger.")
 @click.option("--confirmed", type=PROPORTION, help="Of a repeal.")
 @click.option("--treatment", type=click.Choice(get_args(Treatment)), help="Of a restructuring.")
 @click.option("--divisor", type=NUMBER, help="Of an index's first day.")
@@ -139,7 +139,7 @@ def _corrected(
     for name in changes.keys() - (type(event).model_fields.keys() - {"replaces"}):
         option = _OPTION_OF.get(name, f"--{name.replace('_', '-')}")
         raise Refusal(
-            f"{fact.label} ({register(draft.book).describe(event)}) has nothing that {option} "
+            f"{fact.label} ({directory(draft.book).describe(event)}) has nothing that {option} "
             "could correct"
         )
     is_review = isinstance(event, ev.IndexRebalanced) and event.reference is not None
@@ -147,7 +147,10 @@ def _corrected(
         raise Refusal(f"{fact.label} cannot be corrected piecemeal; cancel it and record it again")
     if isinstance(event, ev.RemovalDecided) and changes.keys() & {"on", "security"}:
         security = changes.get("security", event.security)
-        changes["postpones"] = postponed(draft, security, day, event.index)
+        starts = episodes_decided(draft, security, day, event.index)
+        changes["postpones"] = (
+            event.postpones if event.postpones in starts else next(iter(starts), None)
+        )
     corrected = type(event).model_validate(dict(event) | changes)
     if corrected == event:
         raise Refusal(f"{fact.label} already has those values")
@@ -157,7 +160,7 @@ def _corrected(
 def _correct_close(
     draft: Draft, event: ev.PricesRecorded, ticker: str | None, changes: dict[str, Any]
 ) -> None:
-    names = register(draft.book)
+    names = directory(draft.book)
     close = changes.get("close", changes.get("price"))
     if ticker is None and len(event.securities) == 1:
         ticker = names.ticker(event.securities[0], event.on)

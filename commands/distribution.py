@@ -27,7 +27,11 @@ from projections.tables.layout import TABLES
         "subscribe levels --after 0000000004-00000011",
     ),
 )
-@click.argument("projection", type=click.Choice([*TABLES, "float-factors"]), metavar="PROJECTION")
+@click.argument(
+    "projection",
+    type=click.Choice([*TABLES, "float-factors", "carried-floats"]),
+    metavar="PROJECTION",
+)
 @click.option(
     "--after", metavar="CURSOR", help="Resume after this message. By default, start from the first."
 )
@@ -46,7 +50,8 @@ def subscribe(
 ) -> None:
     """Print a projection's changes as JSON Lines, each with a cursor to resume from.
 
-    PROJECTION is levels, published, divisors, constituents, float_factors, notices or intraday.
+    PROJECTION is levels, published, divisors, constituents, float_factors, carried_floats, notices
+    or intraday.
     """
     store = current().store
     cursor = Cursor.parse(after)

@@ -9,7 +9,7 @@ from domain.approvals import open_proposals, proposed_events
 from domain.book import Book
 from domain.calendar import DAY, EARLIEST, calendar_of, default_market, markets
 from domain.entries import Entry
-from domain.securities import clean_ticker, register
+from domain.securities import clean_ticker, directory
 from domain.values import SecurityId
 from infrastructure import calendars
 from infrastructure.formats.files import Report
@@ -43,7 +43,7 @@ class Draft:
         self._book: Book | None = history.book
         self._registered: dict[tuple[str, str], SecurityId] = {}
         self._last_id: SecurityId | None = None
-        self.market_of = dict(register(history.book).market_of)
+        self.market_of = dict(directory(history.book).market_of)
         self._markets = set(markets(history.book))
 
     @property
@@ -70,13 +70,13 @@ class Draft:
         self.report.warnings.append(warning)
 
     def resolve(self, ticker: str, day: date, market: str | None = None) -> SecurityId:
-        return register(self.history.book).resolve(ticker, day, market)
+        return directory(self.history.book).resolve(ticker, day, market)
 
     def find_or_register(
         self, ticker: str, day: date, market: str | None, home: str | None = None
     ) -> SecurityId:
         """With no `market`, a known ticker is found on any, and a new one goes to `home`."""
-        names = register(self.history.book)
+        names = directory(self.history.book)
         ticker = clean_ticker(ticker)
         security = names.find(ticker, day, market or home) or names.find(ticker, day, market)
         if security is None:
@@ -110,7 +110,7 @@ class Draft:
     def warn_of_new_tickers(self) -> None:
         """Beside known ones, a new ticker may be a typing error or an unrecorded rename."""
         new = sorted(ticker for ticker, _ in self._registered)
-        known = register(self.history.book).of_ticker
+        known = directory(self.history.book).of_ticker
         if new and known:
             named = [f"{ticker}{_near(ticker, known)}" for ticker in new[:8]]
             more = f" and {len(new) - 8} more" if len(new) > 8 else ""
@@ -153,7 +153,7 @@ class Draft:
 
     def cover_events(self) -> None:
         book = self.history.book.with_pending([*self.events, *self.supporting])
-        homes = register(book).market_of
+        homes = directory(book).market_of
         days: dict[str, list[date]] = {code: [] for code in markets(book)}
         for event in self.events:
             if isinstance(event, ON_TRADING_DAYS):

@@ -15,9 +15,10 @@ from domain.errors import Refusal
 from domain.events import IndexCreated, MethodologyAmended, TreatmentChosen
 from domain.events.indices import Treatment
 from domain.indices import clean_code, index_named, indices
+from domain.mergers import restructurings
 from domain.methodology import Methodology
 from domain.schedule import effective_dates
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.methodologies import (
@@ -28,7 +29,6 @@ from infrastructure.formats.methodologies import (
 )
 from infrastructure.formats.portfolios import Portfolio, read_portfolio
 from infrastructure.formats.sheets import Hints
-from projections.market import restructurings
 
 _USUAL_BASE_LEVEL = Decimal(1000)
 _methodology = click.option(
@@ -183,12 +183,13 @@ def treat(code: str, ticker: str, treatment: Treatment, writer: Writer) -> None:
     remove      an absorbed member leaves, and its weight is spread
     replace     the survivor enters in its place, at the exchange ratio
     distribute  a spun-off child outside the index's theme is paid in kind
+    wait        a member gains an absorbed outsider's float only at the next review
     """
 
     def decide(draft: Draft) -> None:
         index = index_named(draft.book, code)
         is_child = treatment == "distribute"
-        names = register(draft.book)
+        names = directory(draft.book)
         for action in (fact.event for fact in reversed(restructurings(draft.book))):
             party = action.other if is_child else action.security
             if party is None or (action.kind == "spin_off") != is_child:

@@ -18,7 +18,7 @@ from domain.calendar import calendar_of, default_market, markets
 from domain.errors import Refusal, counted
 from domain.events import LevelDisseminated
 from domain.indices import Index, index_named, indices
-from domain.securities import register
+from domain.securities import directory
 from infrastructure.formats.results import to_csv, to_json
 from infrastructure.formats.trades import read_trades, without_stray_times
 from projections.history import Row
@@ -138,7 +138,7 @@ def live(
             warned.update(words[:40] for words in said)
             (printer.print if dry_run else printer.print_recorded)(fresh)
 
-    names, zone = register(book), ZoneInfo(markets(book)[market].timezone)
+    names, zone = directory(book), ZoneInfo(markets(book)[market].timezone)
     for trade in without_stray_times(read_trades(stream, day, zone, warn), warn):
         disseminate(intraday.advance(trade.at))
         security = names.find(trade.ticker, day, market)

@@ -1,6 +1,7 @@
 """The `indexledger` command. It imports a subcommand only to run it, so that --help is instant."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import Any
@@ -149,7 +150,18 @@ def cli(ctx: click.Context, store: str, actor: str | None, no_cache: bool) -> No
 def main() -> None:
     # A replay makes millions of objects and no cycles, so frequent collections only cost time.
     gc.set_threshold(100_000)
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            # It was closed. This also keeps the store's file from taking its number.
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    cli(prog_name="indexledger")
+    try:
+        cli(prog_name="indexledger")
+    except OSError as error:
+        # Only --help and --version get here: they write before any command runs.
+        from commands.output import discard
+
+        discard(sys.stdout)
+        sys.exit(f"Error: the output could not be written: {error.strerror}")

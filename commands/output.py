@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 _TABLE_PLACES = (8, 6, 4, 2)
 _SHORT_TEXT = 12
-_MOST_WARNINGS = 20
+_MOST_OF_A_KIND = 5
+_MOST_OF_NO_KIND = 20
 
 
 @dataclass(frozen=True)
@@ -143,10 +144,17 @@ def _print_table(section: Section) -> None:
 
 
 def warn(*warnings: str) -> None:
-    more = len(warnings) - _MOST_WARNINGS
-    rest = [f"{more} more like these; --format json has all"] if more > 0 else []
+    """By kind, so that many of one cannot hide another."""
+    kinds: dict[str, list[str]] = {}
+    for warning in warnings:
+        kinds.setdefault(getattr(warning, "kind", ""), []).append(warning)
+    lines = []
+    for kind, alike in kinds.items():
+        most = _MOST_OF_A_KIND if kind else _MOST_OF_NO_KIND
+        more = [f"{len(alike) - most} more like these; --format json has all"]
+        lines += alike if len(alike) <= most + 1 else alike[:most] + more
     try:
-        for warning in (*warnings[:_MOST_WARNINGS], *rest):
+        for warning in lines:
             click.echo(f"Warning: {harmless(warning)}", err=True)
     except OSError:
         discard(sys.stderr)

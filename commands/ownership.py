@@ -18,16 +18,14 @@ from domain.events import (
     FactorOverridden,
     ForeignLimitSet,
     HolderClassified,
-    HolderTableFiled,
-    HoldingFiled,
 )
 from domain.free_float import RULEBOOKS
 from domain.free_float.holders import Category, Origin, name_key
 from domain.methodology import FreeFloat
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId, View
 from infrastructure.store import now
-from projections.ownership import Filings, events_of
+from projections.register.floats import holders_ever, stakes_of
 from projections.reports.floats import (
     float_changes,
     float_report,
@@ -62,7 +60,9 @@ _RULEBOOK = click.Choice(list(RULEBOOKS), case_sensitive=False)
     default="most-liquid",
     help="With `remainder`, a share class gets only what its issuer's units leave.",
 )
-@click.option("--history", "over_time", is_flag=True, help="List each day on which it changed.")
+@click.option(
+    "--history", "over_time", is_flag=True, help="List each step, and the facts behind it."
+)
 @span
 @query
 def float_command(
@@ -95,38 +95,51 @@ def float_command(
             rows,
             Section(
                 rows,
-                "ticker factor float_shares float_value provisional",
+                "ticker factor float_shares float_value provisional carried_factor "
+                "carried_float_shares",
                 empty="No filings or share counts by then.",
             ),
         )
     elif over_time:
         rows = float_changes(
-            book, register(book).resolve(ticker, day), rules, *checked_span(start, end)
+            book, directory(book).resolve(ticker, day), rules, *checked_span(start, end)
         )
         show(
             form,
             rows,
             Section(
                 rows,
-                "date ticker factor float_shares shares provisional",
+                "date factor float_shares carried_factor carried_float_shares facts",
                 empty="No float in that time.",
             ),
         )
     else:
-        answer = float_report(book, register(book).resolve(ticker, day), day, rules)
+        answer = float_report(book, directory(book).resolve(ticker, day), day, rules)
         warn(*answer["warnings"])
-        summary = {name: value for name, value in answer.items() if name != "holders"}
+        carried = {name: value for name, value in answer.items() if name.startswith("carried_")}
+        summary = {
+            name: value
+            for name, value in answer.items()
+            if name != "holders" and name not in carried
+        }
         show(
             form,
             answer,
             Section([summary], "ticker date rulebook factor float_shares shares float_value"),
+            Section(
+                [carried] if carried["carried_through"] else [],
+                " ".join(carried),
+                "Carried through later events",
+            ),
             Section(answer["holders"], "holder shares fraction=part% excluded rule", "Holders"),
             *answer["notes"],
             csv=[
-                summary | {f"holder_{k}" if k == "shares" else k: v for k, v in h.items()}
+                summary
+                | {f"holder_{k}" if k.endswith("shares") else k: v for k, v in h.items()}
+                | carried
                 for h in answer["holders"]
             ]
-            or [summary],
+            or [summary | carried],
         )
 
 
@@ -174,7 +187,7 @@ def list_holders(ticker: str | None, day: date | None, known_at: str | None, for
     """List the holders that await a category."""
     book = current().store.book(known_at)
     day = day or LATEST
-    names = register(book)
+    names = directory(book)
     rows = [
         {
             "ticker": names.ticker(security, day),
@@ -185,7 +198,7 @@ def list_holders(ticker: str | None, day: date | None, known_at: str | None, for
         for security in (
             [names.resolve(ticker, day)] if ticker else sorted(names.market_of, key=names.ticker)
         )
-        for stake in Filings(book, security, day).stakes()
+        for stake in stakes_of(book, security, day)
         if stake.category is None
     ]
     show(
@@ -221,18 +234,14 @@ def classify(ticker: str, holder: str, writer: Writer, **decided: Any) -> None:
 
 
 def _holder_named(book: Book, security: SecurityId, given: str) -> str:
-    tables = events_of(book, HolderTableFiled, security)
-    holdings = [
-        *events_of(book, HoldingFiled, security),
-        *(h for table in tables for h in table.holdings),
-    ]
+    holdings = [stake.holding for stake in holders_ever(book, security)]
     for holding in holdings:
         if name_key(given) in holding.names:
             return holding.holder
     near = sorted({h.holder for h in holdings if name_key(given) in name_key(h.holder)})
     hint = f"did you mean {' or '.join(near[:3])}?" if near else "`float` lists its holders"
     raise NotFound(
-        f"no filing of {register(book).ticker(security)} names the holder {given}; {hint}"
+        f"no filing of {directory(book).ticker(security)} names the holder {given}; {hint}"
     )
 
 

@@ -181,9 +181,7 @@ def restate(
     def decide(draft: Draft) -> None:
         index = index_named(draft.book, code)
         is_named = period != (date.min, date.max) and not decline
-        # The cache only says where to start, which spares a replay of all the days before.
-        days = [d.day for d in differences(draft.cached, index.code, *period)]
-        found = differences(draft.history, index.code, days[0], period[1]) if days else []
+        found = differences(draft.history, index.code, *period)
         found = [d for d in found if is_named or not d.declined]
         against = [
             d for d in found if d.advice(draft.book) == ("restate" if decline else "out of window")

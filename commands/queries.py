@@ -12,6 +12,7 @@ from commands.session import current
 from domain.errors import counted, refuse_if
 from domain.indices import index_named, indices
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.methodologies import outdated_presets
 from infrastructure.formats.official import read_official
 from infrastructure.formats.sheets import Hints
 from projections.history import Row
@@ -245,5 +246,7 @@ def due_command(
         chosen = [index_named(history.book, code) for code in codes] or list(
             indices(history.book).values()
         )
-        rows = due(history, chosen, day, days)
+        rows = due(
+            history, chosen, day, days, outdated_presets(chosen, current().store.journal.entry)
+        )
     show(form, rows, Section(rows, "date index ticker what rule awaits", empty="Nothing is due."))

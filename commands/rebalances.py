@@ -17,7 +17,7 @@ from domain.errors import NotFound
 from domain.events import CandidateRefused, IndexRebalanced, PreviewReleased
 from domain.indices import index_named
 from domain.schedule import effective_dates, is_scheduled, preview_dates, reference_date
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import under
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.portfolios import read_portfolio
@@ -110,7 +110,7 @@ def preview_command(
     with reading(known_at) as history, working("reviewing"):
         answer = preview(history.book, review_of(history, code, effective, number))
         answer["warnings"] += _off_schedule(history, code, effective)
-        names = register(history.book)
+        names = directory(history.book)
         day = answer["reference"]
         wanted = {names.ticker(names.resolve(ticker, day), day) for ticker in tickers}
     warn(*answer["warnings"])
@@ -271,7 +271,7 @@ def load(code: str, path: str, effective: date, hints: Hints, writer: Writer) ->
             draft.warn(f"{file.name} is for {portfolio.cycle_month:%B %Y}, not {effective}")
         for security in under(draft.book, "exceptional", effective) & quantities.keys():
             draft.warn(
-                f"{register(draft.book).ticker(security, effective)} is under exceptional status, "
+                f"{directory(draft.book).ticker(security, effective)} is under exceptional status, "
                 "so it will leave again"
             )
         draft.warn_of_new_tickers()

@@ -13,7 +13,7 @@ from domain import events as ev
 from domain.approvals import kinds_of, needs_second_person, packed, proposal_label
 from domain.entries import CLOCK_SKEW, NO_HASH, Entry, Source, sealed, sha256
 from domain.errors import Refusal, counted
-from domain.securities import register
+from domain.securities import directory
 from domain.values import FACTS_PER_ENTRY, fact_label
 from domain.versions import CALCULATION
 from infrastructure.address import StoreUnavailable
@@ -287,7 +287,7 @@ def check(draft: Draft, events: Sequence[ev.Event], receipt: Receipt, *, is_fina
     report.refuse_if_any()
     for afterthought in (cautions, *draft.afterthoughts):
         report.warnings += afterthought(after)
-    receipt.descriptions = [register(book).describe(event) for event in draft.events]
+    receipt.descriptions = [directory(book).describe(event) for event in draft.events]
     receipt.days = [event.effective for event in draft.events]
     receipt.details = list(details(before, after, draft.events))
 

@@ -8,7 +8,7 @@ from domain import events as ev
 from domain.book import cancelled
 from domain.calendar import DAY
 from domain.errors import Refusal
-from domain.securities import clean_ticker, register
+from domain.securities import clean_ticker, directory
 from domain.statuses import endings
 from domain.values import SecurityId
 from projections.market import closes_on, trading_in
@@ -16,7 +16,7 @@ from projections.market import closes_on, trading_in
 
 def draft_rename(draft: Draft, old: str, new: str, day: date) -> None:
     book = draft.history.book
-    names = register(draft.history.book)
+    names = directory(draft.history.book)
     ticker = clean_ticker(new)
     security = draft.resolve(old, day - DAY)
     if names.ticker(security, day) == ticker:
@@ -51,7 +51,7 @@ def _take_over_quotes(draft: Draft, ended: SecurityId, security: SecurityId, day
 def _absorb(draft: Draft, twin: SecurityId, security: SecurityId, day: date) -> None:
     """The new ticker was registered as a security of its own. Its facts move to the right one."""
     book = draft.history.book
-    names = register(draft.history.book)
+    names = directory(draft.history.book)
     kinds = (
         kind for kind in ev.TOPICS.values() if kind not in (ev.ChangeProposed, ev.LevelDisseminated)
     )

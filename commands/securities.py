@@ -21,7 +21,7 @@ from domain.events import (
 )
 from domain.events.securities import STATUS_WORDS, Status
 from domain.indices import index_named, indices
-from domain.securities import clean_ticker, profile, register
+from domain.securities import clean_ticker, directory, profile
 from domain.statuses import endings, episodes, exit_by_rule
 from domain.values import SecurityId
 from projections.index.state import Halt
@@ -161,14 +161,17 @@ def remove(ticker: str, day: date, code: str | None, price: Decimal | None, writ
         security = draft.resolve(ticker, day)
         chosen = index_named(draft.book, code).code if code else None
         codes = _codes(draft, security, chosen)
-        postpones = postponed(draft, security, day, chosen)
-        if not postpones and not any(_is_member(draft, each, security, day) for each in codes):
+        starts = episodes_decided(draft, security, day, chosen)
+        if not any(starts.values()) and not any(
+            _is_member(draft, each, security, day) for each in codes
+        ):
             raise Refusal(f"{ticker.upper()} is not a member of {chosen or 'any index'} on {day}")
-        draft.add(
-            RemovalDecided(
-                security=security, on=day, index=chosen, price=price, postpones=postpones
+        for start in starts or [None]:
+            draft.add(
+                RemovalDecided(
+                    security=security, on=day, index=chosen, price=price, postpones=start
+                )
             )
-        )
 
     writer.record(decide)
 
@@ -177,23 +180,22 @@ def _codes(draft: Draft, security: SecurityId, only: str | None) -> list[str]:
     return [only] if only else sorted(indices_reading(draft.book).get(security, ()))
 
 
-def postponed(draft: Draft, security: SecurityId, day: date, only: str | None) -> date | None:
-    """The start of the status, still in force on `day`, under which it would have left before."""
-    for episode in episodes(draft.book):
+def episodes_decided(
+    draft: Draft, security: SecurityId, day: date, only: str | None
+) -> dict[date, bool]:
+    """The start of each status in force on `day`, and if its removal would have come before."""
+    starts: dict[date, bool] = {}
+    for episode in (e for e in episodes(draft.book) if e.security == security and e.covers(day)):
         for index in (indices(draft.book)[code] for code in _codes(draft, security, only)):
             leaving = exit_by_rule(episode, index, calendar_of(draft.book, index.market))
-            if (
-                episode.security == security
-                and episode.covers(day)
-                and leaving
-                and leaving.day < day
-            ):
-                draft.warn(
-                    f"it would have left {index.code} at the close of {leaving.day}, and now stays "
-                    f"until {day}"
-                )
-                return episode.start
-    return None
+            if leaving and not starts.get(episode.start):
+                starts[episode.start] = leaving.day < day
+                if leaving.day < day:
+                    draft.warn(
+                        f"it would have left {index.code} at the close of {leaving.day}, and now "
+                        f"stays until {day}"
+                    )
+    return starts
 
 
 def _is_member(draft: Draft, code: str, security: SecurityId, day: date) -> bool:
@@ -213,7 +215,7 @@ def list_securities(day: date | None, known_at: str | None, form: str) -> None:
     """List the securities with their permanent ids."""
     book = current().store.book(known_at)
     day = day or date.max - DAY
-    names = register(book)
+    names = directory(book)
     statuses = {e.security: STATUS_WORDS[e.status] for e in episodes(book) if e.covers(day)}
     statuses |= {security: "ended" for security, (gone, _) in endings(book).items() if gone <= day}
     rows = [
@@ -221,6 +223,7 @@ def list_securities(day: date | None, known_at: str | None, form: str) -> None:
         | {
             "class" if name == "share_class" else name: value
             for name, value in vars(profile(book, s, day)).items()
+            if name != "made_of"
         }
         for s, market in sorted(
             names.market_of.items(), key=lambda item: names.ticker(item[0], day)

@@ -13,7 +13,7 @@ from domain.approvals import open_proposals, policy
 from domain.calendar import default_market, markets
 from domain.errors import Refusal
 from domain.events import StoreInitialised
-from domain.securities import register
+from domain.securities import directory
 from domain.values import FACTS_PER_ENTRY, fact_label
 from infrastructure import archives, calendars
 from infrastructure.address import StoreUnavailable
@@ -86,7 +86,7 @@ def status(known_at: str | None, form: str) -> None:
                 }
                 for code, market in markets(book).items()
             ],
-            "securities": len(register(book).market_of),
+            "securities": len(directory(book).market_of),
             "policy": sorted(policy(book)),
             "open_proposals": len(open_proposals(book)),
             "indices": rows,

@@ -20,6 +20,7 @@ from projections.history import Row
 MOST_LISTED = 12
 _MOST_DETAILS = 60
 _LONGEST_REASON = 4000
+_LATER_OPTIONS = {"action add": ("fraction",), "calendar extend": ("by_hand", "closed")}
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,11 @@ def writes(*, reason_required: bool = False) -> Decorator:
             reason: str | None, dry_run: bool, key: str | None, form: str, **given: Any
         ) -> Any:
             reason = clean_reason(reason, required=reason_required)
-            arguments = repr(sorted(item for item in given.items() if item[0] != "files"))
+            # Options that came after release 1.0.0 count only when given, so its keys still match.
+            later = {name for name in _LATER_OPTIONS.get(_command_name(), ()) if not given[name]}
+            arguments = repr(
+                sorted(item for item in given.items() if item[0] not in ("files", *later))
+            )
             request = Request(
                 _command_name(), "", reason, (), dry_run, key and printable_name(key), arguments
             )

@@ -5,7 +5,7 @@
 All of one stock's actions on one ex-date go through it together. Callers set the exact context.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -33,15 +33,30 @@ class Adjustment(NamedTuple):
     resets_divisor: bool
 
 
+def is_taken_up(subscription: ActionAnnounced, cum_price: Decimal | None) -> bool:
+    """Only at a discount: the manual's note 2."""
+    return cum_price is not None and (subscription.price or ZERO) < cum_price
+
+
+def share_factor(terms: Iterable[tuple[str, Fraction]]) -> Fraction:
+    """1 + B + S, from the kinds and ratios of one day. Splits multiply, as they do at B3."""
+    splits, added = Fraction(1), Fraction(0)
+    for kind, ratio in terms:
+        if kind == "split":
+            splits *= ratio
+        else:
+            added += ratio
+    return splits + added
+
+
 def adjust(
     cum_price: Decimal,
-    actions: Iterable[ActionAnnounced],
+    actions: Sequence[ActionAnnounced],
     returns: Returns,
     country: str,
 ) -> Adjustment:
     value, at_close, resets = cum_price, ZERO, False
-    splits: Fraction | int = 1
-    added: Fraction | int = 0
+    terms = []
     in_kind: Fraction | int = 0
     for action in actions:
         kind = action.kind
@@ -54,12 +69,10 @@ def adjust(
                 resets = True
             continue
         price = Fraction(action.price or 0)
-        if kind == "bonus":
-            added += action.ratio
-        elif kind == "split":
-            splits *= action.ratio
-        elif kind == "subscription" and price < cum_price:
-            added += action.ratio
+        if kind in ("bonus", "split") or (
+            kind == "subscription" and is_taken_up(action, cum_price)
+        ):
+            terms.append((kind, action.ratio))
             in_kind -= action.ratio * price
         elif kind in ("in_specie", "spin_off"):
             in_kind += action.ratio * price
@@ -67,7 +80,7 @@ def adjust(
             continue
         # A child that joins the index takes over the value that its parent gives up.
         resets |= kind != "spin_off"
-    shares = splits + added
+    shares = share_factor(terms) if terms else 1
     if in_kind or shares != 1:
         value = to_decimal((Fraction(value) - in_kind) / shares)
         at_close = to_decimal(Fraction(at_close) / shares)

@@ -28,7 +28,6 @@ from domain.values import (
 # No rule looks further ahead than this, which bounds how far back a new fact can reach.
 LOOKAHEAD_DAYS = 45
 
-MOST_ROWS = 5000
 
 Places = Annotated[int, Field(ge=0, le=24)]
 Month = Annotated[int, Field(ge=1, le=12)]
@@ -56,8 +55,8 @@ class Withholding(Model):
 class Returns(Model):
     type: Literal["price", "total", "gross", "net"] = "total"
     reinvest: Literal["open", "close"] = "open"
-    tax: Annotated[Many[Tax], Field(max_length=MOST_ROWS)] = ()
-    withholding: Annotated[Many[Withholding], Field(max_length=MOST_ROWS)] = ()
+    tax: Many[Tax] = ()
+    withholding: Many[Withholding] = ()
 
     @model_validator(mode="after")
     def _tables_are_usable(self) -> Self:
@@ -121,8 +120,9 @@ class FreeFloat(Model):
 
 class Schedule(Model):
     kind: Literal["none", "first-monday", "after-third-friday"] = "none"
-    months: Annotated[Many[Month], Field(max_length=100)] = ()
+    months: Many[Month] = ()
     annual_month: Month | None = None
+    weighting_days: Annotated[int, Field(ge=1, le=60)] | None = None
 
     @model_validator(mode="after")
     def _has_months(self) -> Self:
@@ -149,6 +149,7 @@ class Selection(Model):
     presence: Proportion = Decimal("0.95")
     value_share: Proportion = Decimal("0.001")
     penny_price: NotNegative = Decimal(1)
+    days_in_recovery: Literal["ignore", "count"] = "ignore"
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
@@ -166,6 +167,10 @@ class Weighting(Model):
     liquidity_cap: Positive | None = None
     issuer_cap: Cap | None = None
     stock_cap: Cap | None = None
+
+
+class Treatments(Model):
+    scaled_lines: Literal["actual-shares", "proportional"] = "actual-shares"
 
 
 class Practices(Model):
@@ -189,6 +194,7 @@ class Methodology(Model):
     schedule: Schedule = Field(default_factory=Schedule)
     selection: Selection = Field(default_factory=Selection)
     weighting: Weighting = Field(default_factory=Weighting)
+    treatments: Treatments = Field(default_factory=Treatments)
     practices: Practices = Field(default_factory=Practices)
     publication: Publication = Field(default_factory=Publication)
 

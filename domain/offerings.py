@@ -8,6 +8,7 @@ from domain.calendar import DAY, calendar_of
 from domain.events import Fact, IndexRebalanced, OfferingCompleted
 from domain.indices import Index, index_named
 from domain.schedule import effective_dates
+from domain.values import SecurityId
 
 
 class Addition(NamedTuple):
@@ -20,14 +21,27 @@ class Addition(NamedTuple):
 
 
 @view
-def _offerings(book: Book) -> list[Fact[OfferingCompleted]]:
-    return book.facts(OfferingCompleted)
+def offerings(book: Book) -> list[Fact[OfferingCompleted]]:
+    """By their terms within a day, so that the order of recording cannot matter."""
+    facts = book.facts(OfferingCompleted)
+    return sorted(
+        facts,
+        key=lambda f: (f.event.on, f.event.primary, f.event.from_controllers, f.event.offered),
+    )
 
 
 @view
 def additions(book: Book, code: str) -> list[Addition]:
     index = index_named(book, code)
-    return [_addition(book, index, offering) for offering in _offerings(book)]
+    return [_addition(book, index, offering) for offering in offerings(book)]
+
+
+@view
+def additions_of(book: Book, code: str) -> dict[SecurityId, list[Addition]]:
+    found: dict[SecurityId, list[Addition]] = {}
+    for addition in additions(book, code):
+        found.setdefault(addition.offering.event.security, []).append(addition)
+    return found
 
 
 def _addition(book: Book, index: Index, fact: Fact[OfferingCompleted]) -> Addition:

@@ -56,6 +56,13 @@ def reference_date(schedule: Schedule, calendar: Calendar, effective: date) -> d
     return calendar.before(day + DAY)
 
 
+def weighting_date(schedule: Schedule, calendar: Calendar, effective: date) -> date:
+    """The day whose closes set the weights."""
+    if schedule.weighting_days is None:
+        return reference_date(schedule, calendar, effective)
+    return calendar.before(effective, schedule.weighting_days)
+
+
 def preview_dates(schedule: Schedule, calendar: Calendar, effective: date) -> list[date]:
     if schedule.kind != "first-monday":
         return [reference_date(schedule, calendar, effective)]

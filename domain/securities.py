@@ -1,4 +1,4 @@
-"""The register: permanent ids, the tickers they bore on each date, and what they are."""
+"""The directory: permanent ids, the tickers they bore on each date, and what they are."""
 
 import difflib
 import re
@@ -37,7 +37,7 @@ class Label:
     fact: int
 
 
-class Register:
+class Directory:
     def __init__(self, market_of: dict[SecurityId, str], labels: list[Label]):
         self.market_of = market_of
         self.of_security: dict[SecurityId, list[Label]] = defaultdict(list)
@@ -97,7 +97,7 @@ class Register:
 
 
 @view
-def register(book: Book) -> Register:
+def directory(book: Book) -> Directory:
     renames = by_security(book, TickerRenamed)
     market_of, labels = {}, []
     for fact in book.facts(SecurityRegistered):
@@ -110,7 +110,7 @@ def register(book: Book) -> Register:
             Label(security, ticker, start, end, fact_id)
             for (start, ticker, fact_id), end in zip(names, ends, strict=True)
         ]
-    return Register(market_of, labels)
+    return Directory(market_of, labels)
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,7 @@ class Profile:
     cusip: str | None = None
     unit_of: tuple[int, int] | None = None
     cross_listed: bool | None = None
+    made_of: dict[SecurityId, int] | None = None
 
 
 def profile(book: Book, security: SecurityId, day: date = date.max) -> Profile:
@@ -131,18 +132,20 @@ def profile(book: Book, security: SecurityId, day: date = date.max) -> Profile:
     described = [f.event for f in by_security(book, SecurityDescribed).get(security, ())]
     later = [event for event in reversed(described) if event.on > day]
     earlier = [event for event in described if event.on <= day]
-    fields: dict[str, Any] = {"country": markets(book)[register(book).market_of[security]].country}
+    fields: dict[str, Any] = {"country": markets(book)[directory(book).market_of[security]].country}
     for event in sorted(later + earlier, key=lambda event: not event.from_price_file):
         for name in Profile.__dataclass_fields__:
             if (value := getattr(event, name)) is not None:
                 fields[name] = value
+        if event.unit_of and not event.made_of and event.on <= day:
+            fields.pop("made_of", None)
     return Profile(**fields)
 
 
 @view
 def issuers(book: Book, day: date) -> dict[SecurityId, tuple[SecurityId, ...]]:
     """For each security, all the lines of its issuer: those sharing a name, CNPJ or ISIN root."""
-    lines = {security: {security} for security in register(book).market_of}
+    lines = {security: {security} for security in directory(book).market_of}
     first_with: dict[tuple[str, str], SecurityId] = {}
     for security in by_security(book, SecurityDescribed).keys() & lines.keys():
         about = profile(book, security, day)

@@ -15,7 +15,6 @@ from domain.events import (
     StatusImposed,
     StatusLifted,
 )
-from domain.events.actions import ABSORBING
 from domain.events.securities import Status
 from domain.indices import Index, index_named
 from domain.values import SecurityId
@@ -64,7 +63,7 @@ def endings(book: Book) -> dict[SecurityId, tuple[date, Fact[Event]]]:
     ends += [
         (fact.event.on, fact.event.security, fact)
         for fact in book.facts(ActionAnnounced, "restructuring")
-        if fact.event.kind in ABSORBING
+        if fact.event.ends_the_stock
     ]
     ends.sort(key=lambda end: (end[0], end[2].id), reverse=True)
     return {security: (day, fact) for day, security, fact in ends}
@@ -114,9 +113,13 @@ def is_suspended(book: Book, security: SecurityId, day: date) -> bool:
     return any(episode.covers(day) for episode in suspensions(book).get(security, ()))
 
 
-def postpones(removal: RemovalDecided, episode: Episode) -> bool:
-    since = removal.postpones or date.max
-    return removal.security == episode.security and since <= episode.start <= removal.on
+def belongs_to(decision: Fact[RemovalDecided], episode: Episode) -> bool:
+    """It names one episode, and also settles any other that its maker could see was in force."""
+    removal = decision.event
+    if removal.security != episode.security or episode.status == "reorganising":
+        return False
+    is_seen = episode.fact < decision.id and episode.covers(removal.on)
+    return removal.postpones == episode.start or (removal.postpones is not None and is_seen)
 
 
 @view
@@ -131,23 +134,22 @@ def exits(book: Book, code: str) -> list[Exit]:
     calendar = calendar_of(book, index.market)
     removals, delistings = _removals(book)
     decided = [fact for fact in removals if fact.event.index in (None, code)]
-    found = [
-        leaving
-        for episode in episodes(book)
-        if not any(postpones(fact.event, episode) for fact in decided)
-        and (leaving := exit_by_rule(episode, index, calendar))
-    ]
+    found = []
+    for episode in episodes(book):
+        if leaving := exit_by_rule(episode, index, calendar):
+            days = [fact.event.on for fact in decided if belongs_to(fact, episode)]
+            # A postponement has kept the stock past that day, even if it has lapsed since.
+            if not any(episode.covers(day) or day > leaving.day for day in days):
+                found.append(leaving)
     for delisting in delistings:
         ended = delisting.event
         rule = "manual 3.4: delisted" if ended.price is None else "manual 3.4: taken over for cash"
         found.append(Exit(ended.security, ended.on, date.max, ended.price, rule, delisting.id))
     for fact in sorted(decided, key=lambda fact: fact.event.index is not None):
         removal = fact.event
-        # A postponed deadline lapses, as the first one would have, if trading resumes in time.
-        put_off = [episode for episode in episodes(book) if postpones(removal, episode)]
-        if not put_off or not all(e.status == "suspended" and e.end <= removal.on for e in put_off):
+        ends = [episode.end for episode in episodes(book) if belongs_to(fact, episode)]
+        lasts = max(ends, default=removal.on)
+        if not ends or removal.on < lasts:
             rule = "manual 3.3 and 3.4: removed by decision"
-            found.append(
-                Exit(removal.security, removal.on, removal.on, removal.price, rule, fact.id)
-            )
+            found.append(Exit(removal.security, removal.on, lasts, removal.price, rule, fact.id))
     return found

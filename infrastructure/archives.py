@@ -1,7 +1,8 @@
 """Making a store from records, and copying one. Each leaves a whole store or none."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from domain.entries import Entry, Record
 from domain.errors import Refusal
@@ -15,20 +16,24 @@ from infrastructure.journal.sqlite_file import new_file
 from infrastructure.journal.transfer import read_lines
 from infrastructure.store import Store
 
+Cells = Mapping[str, Sequence[tuple[Any, ...]]]
 
-def create(address: Address, begin: Callable[[Journal], object]) -> None:
+
+def create(
+    address: Address, begin: Callable[[Journal], object], tables: Cells | None = None
+) -> None:
     """`begin` appends the first entries. A file is built aside, read tables and all."""
     if address.is_postgres:
-        _build(address, begin)
+        _build(address, begin, tables)
         return
     with new_file(address.path) as scratch:
         try:
-            _build(Address(str(scratch)), begin)
+            _build(Address(str(scratch)), begin, tables)
         except StoreUnavailable as failure:
             raise StoreUnavailable(str(failure).replace(str(scratch), str(address))) from None
 
 
-def _build(address: Address, begin: Callable[[Journal], object]) -> None:
+def _build(address: Address, begin: Callable[[Journal], object], tables: Cells | None) -> None:
     with Journal.created(address) as journal:
         try:
             if journal.position():
@@ -37,7 +42,28 @@ def _build(address: Address, begin: Callable[[Journal], object]) -> None:
         except Outrun:
             raise Refusal(f"{address} already holds a store, which is never overwritten") from None
     with Store(address) as store:
-        store.rebuild()
+        if tables is None:
+            store.rebuild()
+            return
+        from infrastructure.tables.schema import METADATA
+
+        with store.tables.writing() as connection:
+            for name, rows in tables.items():
+                table = METADATA.tables[name]
+                table.create(connection)
+                if rows:
+                    keys = table.c.keys()
+                    connection.execute(
+                        table.insert(), [dict(zip(keys, row, strict=True)) for row in rows]
+                    )
+
+
+def _earlier_tables(store: Store) -> Cells | None:
+    """An earlier release's feed cannot be rebuilt, and an upgrade needs it."""
+    with store.tables.reading() as reader:
+        if not reader.is_earlier:
+            return None
+        return {name: list(reader.cells(name)) for name in reader.catalogue.kept}
 
 
 def fill(address: Address, records: Sequence[Record]) -> None:
@@ -63,10 +89,11 @@ def restore(address: Address, file: InputFile) -> None:
 def back_up(store: Store, path: Path) -> Entry:
     """The copy is a SQLite store. Gives its head."""
     journal = store.journal
-    head = journal.head()
     if not isinstance(journal.database, SQLite):
+        tables, head = _earlier_tables(store), journal.head()
         require_intact(journal, head.position)
-        fill(Address(str(path)), list(journal.through(head.position)))
+        records = list(journal.through(head.position))
+        create(Address(str(path)), lambda copy: copy.append(records), tables)
         return head
     with new_file(path) as scratch:
         try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from domain.errors import NotFound, Refusal
 from infrastructure.address import StoreUnavailable
-from infrastructure.store import Store
+from infrastructure.store import Store, UpgradeDue
 from projections.tables.feed import LAST_IN_ENTRY, Cursor, Message, mark_of
 from projections.tables.layout import TABLES
 
@@ -81,7 +81,7 @@ def _located(store: Store, reader: "Reader", reached: int, cursor: Cursor) -> Cu
 
 def catch_up(store: Store) -> None:
     # A subscriber that may not write leaves this to the operators' commands.
-    with suppress(StoreUnavailable):
+    with suppress(StoreUnavailable, UpgradeDue):
         store.catch_up()
 
 

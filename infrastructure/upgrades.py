@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from domain.book import Book
 from domain.entries import Entry
 from domain.events import CalculationUpgraded, ClosePublished
 from domain.versions import CALCULATION
@@ -15,7 +16,7 @@ from infrastructure.tables.reader import message_in
 from infrastructure.tables.schema import ADDED_TABLES, READ_TABLES
 from infrastructure.workers import Workers
 from projections.tables.layout import TABLES
-from projections.tables.upgrades import upgrade_for
+from projections.tables.upgrades import believable, upgrade_for
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def survey(store: Store, workers: Workers | None = None) -> Survey:
         is_adopted = claimed is not None and claimed.is_current
         if head.calculation == CALCULATION or (is_adopted and not journal.scopes(ClosePublished)):
             return Survey(head)
-        cells = reader.cells("feed") if reader.has_feed and not is_adopted else ()
+        cells = reader.cells("feed") if reader.is_earlier else ()
         old = list(filter(None, map(message_in, cells)))
     require_intact(journal, head.position)
     parts = replay_all(journal, head.position, workers or Workers(), auditing=True)
@@ -45,11 +46,9 @@ def survey(store: Store, workers: Workers | None = None) -> Survey:
     sent = max((message.cursor.position for message in old), default=0)
     sent = claimed.position if claimed and old else sent
     unsent = ADDED_TABLES - {message.projection for message in old}
-    new = (
-        m
-        for m in feed_of(journal, parts)
-        if m.cursor.position <= sent and m.projection not in unsent
-    )
+    feed = list(feed_of(journal, parts))
+    new = (m for m in feed if m.cursor.position <= sent and m.projection not in unsent)
+    old = list(believable(old, feed, Book(journal, head.position)))
     tables = {
         name: {key: row for part in parts for key, row in part.tables.contents[name].items()}
         for name in TABLES
@@ -90,8 +89,7 @@ def upgrades_due(store: Store) -> list[str]:
     """In words, for `status` and `verify`."""
     due = []
     with store.tables.reading() as reader:
-        is_adopted = reader.claimed is not None and reader.claimed.is_current
-        has_old_tables = reader.has_feed and not is_adopted
+        has_old_tables = reader.is_earlier
     calculation = store.journal.head().calculation
     if calculation < CALCULATION and has_old_tables:
         due.append(

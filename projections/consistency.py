@@ -10,17 +10,17 @@ from domain.arithmetic import exact
 from domain.book import Book, by_security, cancelled
 from domain.calendar import DAY, calendar_of, markets
 from domain.errors import Refusal
-from domain.events.actions import ABSORBING
 from domain.events.securities import STATUS_WORDS
 from domain.ex_price import adjust
 from domain.free_float.holders import name_key
 from domain.indices import indices
-from domain.securities import register
+from domain.mergers import mergers, restructurings
+from domain.securities import directory
 from domain.statuses import endings, episodes
 from domain.values import SecurityId, fact_label
-from projections.floats import overheld, ownership_fault
-from projections.market import GROSS, actions_on, last_price, restructurings
+from projections.market import GROSS, actions_on, last_price
 from projections.reach import subject_of
+from projections.register.floats import overheld, ownership_fault
 
 AnyFact = ev.Fact[ev.Event]
 
@@ -58,6 +58,9 @@ class Conflict(NamedTuple):
     cause: str
 
 
+MOST_ACTIONS = 100
+
+
 def conflicts(before: Book, after: Book) -> list[Conflict]:
     """Why the facts pending in `after` cannot be recorded."""
     found = [Conflict(f.id, cause) for f in after.pending if (cause := _fault(after, f))]
@@ -76,7 +79,7 @@ def named(book: Book, fact_id: int) -> str:
     fact = book.fact(fact_id)
     day = f" on {fact.event.effective}" if fact.event.effective else ""
     name = "this command's" if fact.position > book.position else fact_label(fact_id)
-    return f"{name} ({register(book).describe(fact.event)}{day})"
+    return f"{name} ({directory(book).describe(fact.event)}{day})"
 
 
 def _resting_on(book: Book, fact: AnyFact) -> Iterator[AnyFact]:
@@ -117,7 +120,7 @@ def _related(event: ev.Event, other: ev.Event) -> bool:
 def _fault(book: Book, fact: AnyFact) -> str | None:
     event = fact.event
     try:
-        if not register(book).market_of.keys() >= set(event.mentions()):
+        if not directory(book).market_of.keys() >= set(event.mentions()):
             return "it names a security that would no longer be registered"
         code = getattr(event, "index", None)
         if code is not None and code not in indices(book):
@@ -135,13 +138,13 @@ def _market(book: Book, event: ev.Dated) -> str:
         return event.market
     if isinstance(event, ev.IndexEvent):
         return indices(book)[event.index].market
-    return register(book).market_of[event.mentions()[0]]
+    return directory(book).market_of[event.mentions()[0]]
 
 
 def _require_alive(book: Book, security: SecurityId, day: date, apart_from: int = 0) -> None:
     ending = endings(book).get(security)
     if ending and ending[0] <= day and ending[1].id != apart_from:
-        ticker = register(book).ticker(security, day)
+        ticker = directory(book).ticker(security, day)
         raise Refusal(f"{ticker} is gone by {day}, through {named(book, ending[1].id)}")
 
 
@@ -163,7 +166,7 @@ def _corrects_standing_prices(event: ev.PricesRecorded, book: Book, fact_id: int
 def _ticker_is_free(
     event: ev.SecurityRegistered | ev.TickerRenamed, book: Book, fact_id: int
 ) -> None:
-    names = register(book)
+    names = directory(book)
     labels = names.of_ticker[event.ticker]
     mine = next(label for label in labels if label.fact == fact_id)
     if isinstance(event, ev.TickerRenamed):
@@ -207,7 +210,7 @@ def _status_is_in_force(event: ev.StatusLifted, book: Book, fact_id: int) -> Non
     if twice or not any(episode.end == event.on for episode in mine):
         others = earlier[-1:] or [episode.fact for episode in mine][:1]
         see = f"; see {named(book, others[0])}" if others else ""
-        ticker = register(book).ticker(event.security, event.on)
+        ticker = directory(book).ticker(event.security, event.on)
         raise Refusal(f"{ticker} is not {STATUS_WORDS[event.status]} before {event.on}{see}")
 
 
@@ -226,25 +229,36 @@ def _removal_is_single(event: ev.RemovalDecided, book: Book, fact_id: int) -> No
     if event.postpones and event.postpones not in starts:
         raise Refusal(f"it postpones a removal, but no status would begin on {event.postpones}")
     for other in by_security(book, ev.RemovalDecided)[event.security]:
-        if other.id < fact_id and (other.event.on, other.event.index) == (event.on, event.index):
+        # Under two statuses at once, one decision is recorded for each.
+        is_twin = (
+            None not in (event.postpones, other.event.postpones)
+            and event.postpones != other.event.postpones
+        )
+        is_same = (other.event.on, other.event.index) == (event.on, event.index)
+        if other.id < fact_id and is_same and not is_twin:
             raise Refusal(f"it already leaves that day, by {named(book, other.id)}; correct that")
 
 
 @_check.register
 @exact
 def _action_is_possible(event: ev.ActionAnnounced, book: Book, fact_id: int) -> None:
-    is_ending = event.kind in ABSORBING
+    is_ending = event.ends_the_stock
     _require_alive(
         book,
         event.security,
         event.on if event.scope == "restructuring" else event.on - DAY,
         fact_id,
     )
+    if len(actions_on(book, event.on).get(event.security, ())) > MOST_ACTIONS:
+        raise Refusal(f"the stock is over the limit of {MOST_ACTIONS} actions on one day")
     if event.other == event.security:
         raise Refusal(f"a stock cannot be the other party to its own {event.kind}")
     if event.other is not None and event.scope == "restructuring":
-        _require_alive(book, event.other, event.on)
-        if len({register(book).market_of[party] for party in event.mentions()}) > 1:
+        chain = next((m for m in mergers(book).get(event.on, ()) if m.fact.id == fact_id), None)
+        if chain and chain.is_circular:
+            raise Refusal("with that day's other mergers, the stock would absorb itself")
+        _require_alive(book, chain.survivor if chain else event.other, event.on)
+        if len({directory(book).market_of[party] for party in event.mentions()}) > 1:
             raise Refusal("the parties trade on different markets; record in_specie or a delisting")
     cum_price = None if is_ending else last_price(book, event.security, event.on - DAY, GROSS)
     if cum_price is not None:
@@ -289,7 +303,7 @@ def _portfolio_is_possible(
     event: ev.IndexCreated | ev.IndexRebalanced, book: Book, fact_id: int
 ) -> None:
     index = indices(book)[event.index]
-    names = register(book)
+    names = directory(book)
     span = (event.on, event.on) if isinstance(event, ev.IndexRebalanced) else (date.min, date.max)
     for other in book.facts(type(event), event.index, *span):
         if other.id < fact_id:

@@ -5,7 +5,7 @@ from datetime import time
 from decimal import Decimal
 
 from domain.events import LevelDisseminated
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import is_suspended
 from domain.values import SecurityId
 from projections.index.fold import Fold
@@ -57,7 +57,7 @@ class Intraday:
         ):
             return []
         del self._unremarked[security]
-        return [large_move(register(fold.book).ticker(security, fold.day), fold.day, start, price)]
+        return [large_move(directory(fold.book).ticker(security, fold.day), fold.day, start, price)]
 
     def tick(self) -> Iterator[list[LevelDisseminated]]:
         if self._next_tick is None:

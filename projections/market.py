@@ -8,13 +8,14 @@ from fractions import Fraction
 from functools import lru_cache
 
 from domain.arithmetic import EXACT, exact, in_units, to_decimal
-from domain.book import Book, by_security, view
+from domain.book import Book, view
 from domain.calendar import DAY, month_end, month_start, months_from
 from domain.events import ActionAnnounced, Fact, PricesRecorded, TradingRecorded
 from domain.ex_price import adjust
+from domain.mergers import Merger, mergers_of, restructurings, spin_offs_of
 from domain.methodology import Methodology, Returns
 from domain.review.tradability import VALUE_SCALE, Trading
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.statuses import is_suspended
 from domain.values import SecurityId
 
@@ -98,7 +99,7 @@ def _quoted_in(book: Book, market: str, month: date) -> frozenset[SecurityId]:
 
 def last_close(book: Book, security: SecurityId, day: date) -> tuple[date, Decimal] | None:
     """The last close up to `day`. A quote during a suspension is none."""
-    market = register(book).market_of[security]
+    market = directory(book).market_of[security]
     last = min(day, last_priced_day(book, market) or date.min)
     if day - last > PRICE_MEMORY:
         return None
@@ -131,15 +132,10 @@ def actions_between(book: Book, start: date, end: date) -> Iterator[tuple[date, 
         )
 
 
-@view
-def restructurings(book: Book) -> list[Fact[ActionAnnounced]]:
-    return book.facts(ActionAnnounced, "restructuring")
-
-
 @exact
 def last_price(book: Book, security: SecurityId, day: date, rules: Methodology) -> Decimal | None:
     """The last close up to `day`, adjusted for the actions since."""
-    start = last_close(book, security, day) or _first_price(book, security, day)
+    start = last_close(book, security, day) or _first_price(book, security, day, rules)
     if start is None:
         return None
     seen, price = start
@@ -158,21 +154,43 @@ def carried_forward(
     return price
 
 
-def _first_price(book: Book, security: SecurityId, day: date) -> tuple[date, Decimal] | None:
-    """A company born of restructurings has, from their eve, the mean price that they imply."""
-    births = [fact.event for fact in restructurings(book) if fact.event.other == security]
-    if not births or births[0].on > day + _LONGEST_WEEKEND:
+@exact
+def implied_price(book: Book, merger: Merger, day: date, rules: Methodology) -> Fraction | None:
+    """What a share of the survivor is worth by these terms, at the absorbed stock's last price.
+
+    What that stock pays out on its last day is no part of what is given for it.
+    """
+    price = last_price(book, merger.absorbed, min(day, merger.on - DAY), rules)
+    if price is None:
         return None
-    eve = births[0].on - DAY
-    implied = []
-    for action in (action for action in births if action.on == births[0].on):
-        if action.price is not None:
-            implied.append(Fraction(action.price))
-        elif action.ratio and (absorbed := last_close(book, action.security, min(day, eve))):
-            implied.append(Fraction(absorbed[1] - (action.amount or 0)) / action.ratio)
+    facts = actions_on(book, merger.on).get(merger.absorbed, ())
+    paid = [fact.event for fact in facts if fact.event.scope == "distribution"]
+    country = profile(book, merger.absorbed, merger.on).country
+    return (
+        Fraction(adjust(price, paid, rules.returns, country).price) - merger.cash
+    ) / merger.ratio
+
+
+def _first_price(
+    book: Book, security: SecurityId, day: date, rules: Methodology
+) -> tuple[date, Decimal] | None:
+    """A company born of restructurings has, from their eve, the mean price that they imply."""
+    spin_offs = [fact.event for fact in spin_offs_of(book).get(security, ())]
+    merged = [
+        merger for merger in mergers_of(book).get(security, ()) if merger.survivor == security
+    ]
+    born = min((*(e.on for e in spin_offs), *(merger.on for merger in merged)), default=date.max)
+    if born - day > _LONGEST_WEEKEND:
+        return None
+    implied = [Fraction(event.price or 0) for event in spin_offs if event.on == born]
+    # Only from stocks that have traded, or two new companies could each be priced by the other.
+    traded = (
+        m for m in merged if m.on == born and last_close(book, m.absorbed, min(day, born - DAY))
+    )
+    implied += filter(None, (implied_price(book, merger, day, rules) for merger in traded))
     if not implied or min(implied) <= 0:
         return None
-    return eve, to_decimal(sum(implied, Fraction(0)) / len(implied))
+    return born - DAY, to_decimal(sum(implied, Fraction(0)) / len(implied))
 
 
 def awaiting_listing(book: Book, day: date) -> list[Fact[ActionAnnounced]]:
@@ -185,10 +203,6 @@ def awaiting_listing(book: Book, day: date) -> list[Fact[ActionAnnounced]]:
         and day - PRICE_MEMORY < fact.event.on <= day
         and last_close(book, fact.event.other, day) is None
     ]
-
-
-def share_actions(book: Book, security: SecurityId) -> Sequence[Fact[ActionAnnounced]]:
-    return by_security(book, ActionAnnounced, "shares").get(security, ())
 
 
 def trading_between(

@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from domain import events as ev
 from domain.book import Book, by_security, view
 from domain.indices import indices
+from domain.mergers import restructurings
 from domain.methodology import LOOKAHEAD_DAYS
 from domain.securities import issuers
 from domain.values import SecurityId
-from projections.floats import OWNERSHIP_KINDS
-from projections.market import restructurings
+from projections.register.steps import STATEMENTS, subscribed
 
 _LOOKAHEAD = timedelta(days=LOOKAHEAD_DAYS)
 _NO_CALCULATION_READS = (
@@ -24,7 +24,12 @@ _NO_CALCULATION_READS = (
     ev.SecurityRegistered,
 )
 _CHANGE_FLOATS: tuple[type[ev.Event], ...] = (
-    *OWNERSHIP_KINDS,
+    *STATEMENTS,
+    ev.ForeignLimitSet,
+    ev.DistributionRepealed,
+    ev.OfferingCompleted,
+    ev.FloatReduced,
+    ev.SecurityDelisted,
     ev.HolderClassified,
     ev.SecurityDescribed,
     ev.TickerRenamed,
@@ -67,6 +72,7 @@ def reach_of(book: Book, facts: Iterable[ev.Fact[ev.Event]]) -> Reach:
         else:
             for security in _securities(book, event, reach):
                 of_security[security] = min(day, of_security.get(security, day))
+    _add_subscriptions(book, reach, of_security, min(of_market.values(), default=date.max))
     for market, day in of_market.items():
         reach.touch([code for code, index in indices(book).items() if index.market == market], day)
     for security, day in of_security.items():
@@ -75,13 +81,42 @@ def reach_of(book: Book, facts: Iterable[ev.Fact[ev.Event]]) -> Reach:
 
 
 def _securities(book: Book, event: ev.Event, reach: Reach) -> Iterable[SecurityId]:
-    if isinstance(event, _CHANGE_FLOATS) or event.scope == "shares":
-        # A unit's float is made of its issuer's other lines.
-        security = event.mentions()[0]
-        lines = issuers(book, date.max).get(security, (security,))
-        reach.floats.update(lines, _former_siblings(book, event))
+    if isinstance(event, _CHANGE_FLOATS) or event.scope in ("shares", "restructuring"):
+        mentioned = (*event.mentions(), *_former_siblings(book, event))
+        lines = {line for security in mentioned for line in _kin(book).get(security, (security,))}
+        reach.floats |= lines
         return lines
     return event.mentions()
+
+
+def _add_subscriptions(
+    book: Book, reach: Reach, of_security: dict[SecurityId, date], priced: date
+) -> None:
+    """Whether a subscription adds shares hangs on the price before it."""
+    for security, ex_date in subscribed(book).items() if of_security or priced < date.max else ():
+        day = min(priced, of_security.get(security, date.max))
+        if day < ex_date:
+            reach.floats.update(_kin(book).get(security, ()))
+            for line in _kin(book).get(security, ()) if security in of_security else ():
+                of_security[line] = min(day, of_security.get(line, day))
+
+
+def _joined(groups: Iterable[Iterable[SecurityId]]) -> dict[SecurityId, frozenset[SecurityId]]:
+    """For each security, all that these groups link it to, however they are ordered."""
+    linked: dict[SecurityId, frozenset[SecurityId]] = {}
+    for group in groups:
+        whole = frozenset(group).union(*(linked.get(security, ()) for security in group))
+        linked |= dict.fromkeys(whole, whole)
+    return linked
+
+
+@view
+def _kin(book: Book) -> dict[SecurityId, frozenset[SecurityId]]:
+    """A register draws on those of its unit's classes, of its parent, and of what it absorbs."""
+    parties = (fact.event.mentions() for fact in restructurings(book))
+    return _joined(
+        (*set(issuers(book, date.max).values()), *set(issuers(book, date.min).values()), *parties)
+    )
 
 
 def _former_siblings(book: Book, event: ev.Event) -> Iterable[SecurityId]:
@@ -129,8 +164,7 @@ def indices_reading(book: Book) -> dict[SecurityId, set[str]]:
         for fact in book.facts(kind):
             for security in fact.event.quantities:
                 reading.setdefault(security, set()).add(fact.event.index)
-    for restructuring in restructurings(book):
-        parties = restructuring.event.mentions()
+    for parties in set(_joined(fact.event.mentions() for fact in restructurings(book)).values()):
         codes = set().union(*(reading.get(party, ()) for party in parties))
-        reading.update({party: set(codes) for party in parties})
+        reading |= dict.fromkeys(parties, codes)
     return reading

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from decimal import Decimal
 
 
 def quote(day, ticker, cents, bulletin="02", kind="ON", factor=1, trades=10, market="010"):
@@ -102,3 +103,12 @@ Quantidade_Acao_Ordinaria_Circulacao;Quantidade_Acao_Preferencial_Circulacao
 00.000.000/0001-00;7;2;Sócio de Alfa;1;S;99999;0
 00.000.000/0001-00;7;3;Outros;;N;400;0
 """
+
+
+
+
+def b3_portfolio(path):
+    """The quantities and the divisor in one of B3's daily files, read without the product."""
+    rows = [line.split(";") for line in path.read_text(encoding="latin-1").splitlines()[2:] if line]
+    figures = {row[0]: Decimal(row[3].replace(".", "").replace(",", ".")) for row in rows}
+    return {name: int(n) for name, n in figures.items() if name.isupper()}, figures["Redutor"]

@@ -12,7 +12,7 @@ from domain.calendar import calendar_of, markets
 from domain.errors import NotFound
 from domain.events import ActionAnnounced, Fact, SecurityDescribed
 from domain.events.actions import TERMS
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.actions import ActionRow
 
@@ -152,14 +152,15 @@ def action_of(draft: Draft, row: ActionRow, security: SecurityId) -> ActionAnnou
             if row.kind == "spin_off"
             else _other(draft, row.other, day, market)
         )
-    terms = {"amount": row.amount, "ratio": row.ratio, "price": row.price, "tax_rate": row.tax_rate}
+    terms = {term: getattr(row, term) for term in TERMS if term != "other"}
+    terms["fraction"] = None if row.fraction == 1 else row.fraction
     return ActionAnnounced.model_validate(
         {"security": security, "on": day, "kind": row.kind, "other": other, **terms}
     )
 
 
 def _other(draft: Draft, ticker: str, day: date, market: str) -> SecurityId:
-    return register(draft.book).find(ticker.strip().upper(), day, market) or draft.resolve(
+    return directory(draft.book).find(ticker.strip().upper(), day, market) or draft.resolve(
         ticker, day
     )
 

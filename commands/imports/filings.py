@@ -10,9 +10,10 @@ from commands.drafts import Draft
 from commands.imports.reference_forms import events_of_document
 from commands.imports.statements import Statements
 from domain.book import Book
+from domain.calendar import LATEST
 from domain.errors import Refusal
 from domain.events import FilingDisregarded, HolderTableFiled, HoldingFiled, SecurityEvent
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.values import SecurityId
 from infrastructure.formats import cvm, holdings
 from infrastructure.formats.files import InputFile, Report
@@ -20,14 +21,13 @@ from infrastructure.formats.holdings import HoldingRow
 from infrastructure.formats.sec import read_schedule
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table
-from projections.floats import ownership_fault
 from projections.history import History
-from projections.ownership import Filings
+from projections.register.floats import ownership_fault, stakes_of
 
 
 def _identified(book: Book, identifier: str) -> dict[str, list[SecurityId]]:
     found = defaultdict(list)
-    for security in register(book).market_of:
+    for security in directory(book).market_of:
         if value := getattr(profile(book, security), identifier):
             found[value].append(security)
     return found
@@ -92,7 +92,7 @@ def draft_filings(
 
 
 def _load(draft: Draft, issuer: _Issuer, statements: Statements) -> None:
-    ticker = register(draft.history.book).ticker(issuer.securities[0])
+    ticker = directory(draft.history.book).ticker(issuer.securities[0])
     remedy = f"mend the file, or leave the issuer out with --skip-issuer {ticker} and --reason"
     for fault in issuer.faults:
         draft.report.add(issuer.name, f"{fault}; {remedy}")
@@ -124,7 +124,7 @@ def _contradictions(book: Book, issuer: _Issuer) -> Iterator[str]:
 def _named(book: Book, name: str) -> list[SecurityId]:
     bare = re.sub(r"[-./ ]", "", name.upper())
     found = _identified(book, "cnpj").get(bare) or _identified(book, "cusip").get(bare)
-    return found or [register(book).resolve(name, date.max - date.resolution)]
+    return found or [directory(book).resolve(name, date.max - date.resolution)]
 
 
 def _from_rows(draft: Draft, rows: Sequence[HoldingRow], unknown: set[str]) -> Iterable[_Issuer]:
@@ -150,7 +150,7 @@ def _from_rows(draft: Draft, rows: Sequence[HoldingRow], unknown: set[str]) -> I
                 security=matches[0], on=row.day, public_on=row.public_on, **dict(row.holding)
             )
             issuer = issuers.setdefault(
-                matches[0], _Issuer(register(book).ticker(matches[0]), matches)
+                matches[0], _Issuer(directory(book).ticker(matches[0]), matches)
             )
             issuer.events.append((event, row.place))
     return issuers.values()
@@ -191,9 +191,7 @@ def _unclassified(after: History) -> Iterator[str]:
         for f in after.book.pending
         if isinstance(f.event, HoldingFiled | HolderTableFiled)
     }
-    stakes = (
-        stake for security in filed for stake in Filings(after.book, security, date.max).stakes()
-    )
+    stakes = (stake for security in filed for stake in stakes_of(after.book, security, LATEST))
     if count := sum(stake.category is None for stake in stakes):
         yield (
             f"{count} holders are unclassified; `holder list` shows them and `holder classify` "

@@ -18,7 +18,7 @@ from domain.events import (
     TradingRecorded,
 )
 from domain.review.tradability import TRADE_COUNT_WRAPS_AT, VALUE_SCALE, Trading
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.quotes import Quote
 from projections.market import NO_CLOSES, closes_on, trading_in
@@ -26,6 +26,7 @@ from projections.reports.price_warnings import price_warnings
 
 Quotes = dict[SecurityId, Quote]
 _NOTHING = Trading(None, None, None)
+_IDLE = Trading(0, 0, 0)
 
 
 def draft_prices(draft: Draft, files: Sequence[Sequence[Quote]], *, correct: bool) -> None:
@@ -47,7 +48,7 @@ def draft_prices(draft: Draft, files: Sequence[Sequence[Quote]], *, correct: boo
 
 
 def _by_day(draft: Draft, files: Sequence[Sequence[Quote]]) -> dict[tuple[str, date], Quotes]:
-    names = register(draft.history.book)
+    names = directory(draft.history.book)
     days: dict[tuple[str, date], Quotes] = defaultdict(dict)
     settled: dict[tuple[str, str | None], SecurityId] = {}
     for quote in (quote for quotes in files for quote in quotes):
@@ -202,6 +203,9 @@ def _trading(
             continue
         fact, known = earlier[-1]
         combined = _combined(known, traded)
+        if known == _IDLE and _is_newly_in_recovery(quotes[security], False) and not correct:
+            # Release 1.0.0 recorded no trading for a day in recovery.
+            continue
         if combined is None and correct:
             combined = Trading(
                 *(old if new is None else new for old, new in zip(known, traded, strict=True))

@@ -5,7 +5,7 @@ from datetime import date
 
 from domain.book import Book
 from domain.events import FloatDeclared, HolderTableFiled, SecurityEvent, SharesCounted
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.values import SecurityId
 from infrastructure.formats.cvm import Document
 
@@ -23,7 +23,7 @@ def events_of_document(
     several_preferred = list(classes.values()).count("preferred") > 1
     is_split = sum(map(bool, document.class_floats.values())) > 1
     for line, share_class in classes.items():
-        ticker = register(book).ticker(line, day)
+        ticker = directory(book).ticker(line, day)
         if share_class == "unit" and document.floats:
             if profile(book, line, day).unit_of is None:
                 warn(f"{ticker} has no float until `import securities` gives its unit_of")

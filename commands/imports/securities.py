@@ -12,9 +12,12 @@ from domain.events import (
     SecurityEvent,
     SharesCounted,
 )
+from domain.securities import directory
 from domain.statuses import endings
 from domain.values import SecurityId, ShareClass
 from infrastructure.formats.securities import SecurityRow, unit_recipe
+
+_SUFFIXES = {"PNA": "5", "PNB": "6", "PNC": "7", "PND": "8"}
 
 
 def draft_securities(draft: Draft, rows: Sequence[SecurityRow], *, correct: bool) -> None:
@@ -23,7 +26,8 @@ def draft_securities(draft: Draft, rows: Sequence[SecurityRow], *, correct: bool
         row.ticker: row.description["share_class"] for row in rows
     }
     successors: dict[SecurityId, SecurityId] = {}
-    for row in sorted(rows, key=lambda row: row.day):
+    # A unit comes after the classes that it names.
+    for row in sorted(rows, key=lambda row: (row.day, bool(row.unit_of))):
         with draft.report.at(row.place):
             security = draft.find_or_register(row.ticker, row.day, row.market)
             ending = endings(draft.history.book).get(security)
@@ -37,12 +41,24 @@ def draft_securities(draft: Draft, rows: Sequence[SecurityRow], *, correct: bool
                         row.ticker, draft.market_of[security], row.day
                     )
                 security = successors[security]
-            for event in _events(row, security, classes):
+            for event in _events(draft, row, security, classes):
                 statements.state(event, row.place)
 
 
+def _lines_named(
+    draft: Draft, row: SecurityRow, named: dict[str, int]
+) -> dict[SecurityId, int] | None:
+    """By ticker, or by B3's letter for a preferred class."""
+    lines = {}
+    for name, shares in named.items():
+        ticker = row.ticker[:4] + _SUFFIXES[name] if name in _SUFFIXES else name
+        if line := directory(draft.book).find(ticker, row.day, row.market):
+            lines[line] = shares
+    return lines or None
+
+
 def _events(
-    row: SecurityRow, security: SecurityId, classes: dict[str, ShareClass | None]
+    draft: Draft, row: SecurityRow, security: SecurityId, classes: dict[str, ShareClass | None]
 ) -> Iterator[SecurityEvent]:
     if row.unit_of and row.description["share_class"] != "unit":
         raise Refusal("only a unit has unit_of; leave it empty")
@@ -51,8 +67,11 @@ def _events(
             f"{row.ticker}'s float of {row.float_shares:,} is above its {row.shares:,} shares "
             "outstanding"
         )
-    recipe = unit_recipe(row.unit_of, classes) if row.unit_of else None
-    yield SecurityDescribed(security=security, on=row.day, unit_of=recipe, **row.description)
+    recipe, named = unit_recipe(row.unit_of, classes) if row.unit_of else (None, {})
+    made_of = _lines_named(draft, row, named)
+    yield SecurityDescribed(
+        security=security, on=row.day, unit_of=recipe, made_of=made_of, **row.description
+    )
     if row.shares is not None:
         yield SharesCounted(security=security, on=row.day, shares=row.shares)
     if row.float_shares is not None:

@@ -6,7 +6,7 @@ from commands.drafts import Draft
 from domain.book import cancelled
 from domain.errors import Refusal
 from domain.events import Fact, HoldingFiled, SecurityDescribed, SecurityEvent
-from domain.securities import register
+from domain.securities import directory
 from projections.consistency import subject_stated
 
 
@@ -66,7 +66,8 @@ class Statements:
             self.draft.replace(standing, event, place)
         else:
             raise Refusal(
-                f"it differs from {standing.label} ({register(book).describe(standing.event)}) for "
+                f"it differs from {standing.label} ({directory(book).describe(standing.event)}) "
+                "for "
                 "the same day; if this file is right, import it with --correct and --reason"
             )
 

@@ -26,15 +26,19 @@ KINDS: dict[str, Kind] = {
     "split": Kind("shares", ("ratio",)),
     "subscription": Kind("shares", ("ratio", "price")),
     "spin_off": Kind("restructuring", ("other", "ratio", "price")),
-    "merger": Kind("restructuring", ("other", "ratio"), ("amount",)),
-    "share_exchange": Kind("restructuring", ("other", "ratio"), ("amount",)),
+    "merger": Kind("restructuring", ("other", "ratio"), ("amount", "fraction")),
+    "share_exchange": Kind("restructuring", ("other", "ratio"), ("amount", "fraction")),
 }
 ABSORBING = ("merger", "share_exchange")
-TERMS = ("amount", "ratio", "price", "other", "tax_rate")
+TERMS = ("amount", "ratio", "price", "other", "tax_rate", "fraction")
 
 
 class ActionAnnounced(SecurityEvent):
-    """`on` is the ex-date. Every term is per share held before it."""
+    """`on` is the ex-date. Every term is per share held before it.
+
+    With a `fraction`, a merger or exchange takes only that part of each holding, on those terms
+    for each share taken, and the stock lives on.
+    """
 
     topic = "action-announced.v1"
     kind: str
@@ -43,6 +47,7 @@ class ActionAnnounced(SecurityEvent):
     price: Positive | None = None
     other: SecurityId | None = None
     tax_rate: Proportion | None = None
+    fraction: Annotated[Proportion, Field(gt=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _has_its_terms(self) -> Self:
@@ -61,6 +66,10 @@ class ActionAnnounced(SecurityEvent):
     def scope(self) -> str:
         return KINDS[self.kind].family
 
+    @property
+    def ends_the_stock(self) -> bool:
+        return self.kind in ABSORBING and self.fraction is None
+
     def mentions(self) -> tuple[SecurityId, ...]:
         return (self.security,) if self.other is None else (self.security, self.other)
 
@@ -76,6 +85,8 @@ class ActionAnnounced(SecurityEvent):
             words.append(f"{'plus ' if self.ratio else ''}{text(self.amount)}")
         if self.tax_rate is not None:
             words.append(f"taxed at {text(self.tax_rate)}")
+        if self.fraction is not None:
+            words.append(f"for {text(self.fraction)} of the shares")
         return " ".join(words)
 
 

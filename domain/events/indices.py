@@ -12,7 +12,7 @@ from domain.values import Factor, Model, Number, Positive, Quantity, SecurityId,
 
 
 class Basis(Model):
-    """What a quantity stands for: shares × factor before any cap, as established on a date.
+    """What a quantity stands for: its float in force, as established on a date.
 
     `adjusted` says that an offering, merger or reduction set it, and no review. `factor_as_of` is
     when the factor was last taken from the filings, if that is earlier than `as_of`.
@@ -23,6 +23,9 @@ class Basis(Model):
     as_of: date
     factor_as_of: date | None = None
     adjusted: bool = False
+    float_shares: Shares | None = None
+    weighting_factor: Number | None = None
+    """As the review calculated it, before the quantity was rounded down."""
 
     @property
     def factor_since(self) -> date:
@@ -110,21 +113,22 @@ class CandidateRefused(IndexSecurityEvent):
         return f"{ticker(self.security)} refused a place in {self.index}"
 
 
-Treatment = Literal["remove", "replace", "distribute"]
+Treatment = Literal["remove", "replace", "distribute", "wait"]
 
 
 class TreatmentChosen(IndexSecurityEvent):
     """For a restructuring that goes ex on `on`.
 
     An absorbed member is removed or replaced by the survivor. A spun-off child that is outside
-    the index's theme is distributed in kind.
+    the index's theme is distributed in kind. An absorbed outsider's float may wait for a review.
     """
 
     topic = "treatment-chosen.v1"
     treatment: Treatment
 
     def describe(self, ticker: Tickers) -> str:
-        return f"{self.index} will {self.treatment} {ticker(self.security)}"
+        verb = "wait for a review to add" if self.treatment == "wait" else self.treatment
+        return f"{self.index} will {verb} {ticker(self.security)}"
 
 
 class ClosePublished(IndexEvent):

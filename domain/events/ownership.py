@@ -16,7 +16,7 @@ class HoldingFiled(SecurityEvent, Holding):
     public_on: date | None = None
 
     def describe(self, ticker: Tickers) -> str:
-        category = self.category or "unclassified"
+        category = " and ".join([self.category or "unclassified", *(self.other_categories or ())])
         return f"{self.holder} ({category}) holds {self.shares:,} {ticker(self.security)}"
 
 

@@ -54,6 +54,8 @@ class SecurityDescribed(SecurityEvent):
     cusip: str | None = None
     unit_of: tuple[int, int] | None = None
     cross_listed: bool | None = None
+    made_of: dict[SecurityId, int] | None = None
+    """For a unit whose classes are named: how many shares of each."""
 
     def describe(self, ticker: Tickers) -> str:
         issuer = f" of {self.issuer}" if self.issuer else ""
@@ -90,8 +92,8 @@ class SecurityDelisted(SecurityEvent):
 class RemovalDecided(SecurityEvent):
     """It leaves one index, or all, at the close of `on`.
 
-    It replaces the removal by rule of any suspension or exceptional status that began from
-    `postpones` on.
+    With `postpones`, it belongs to the suspension or exceptional status that began that day: it
+    replaces that episode's removal by rule, and lapses if the episode ends first.
     """
 
     topic = "removal-decided.v1"

@@ -3,9 +3,10 @@
 from fractions import Fraction
 
 from domain.errors import Refusal
+from domain.free_float.holders import Category
 from domain.free_float.ownership import Judgement, Ownership, Ruling, Stake, Unit
 
-OFF_MARKET = ("control_shareholder", "control_trust", "treasury")
+OFF_MARKET: tuple[Category, ...] = ("control_shareholder", "control_trust", "treasury")
 # The two tables of one Reference Form are often struck on different days.
 TOLERANCE = Fraction(1, 100)
 
@@ -29,9 +30,11 @@ def judge(ownership: Ownership) -> Judgement:
     # A unit's count is of those now assembled, and more can be assembled from floating shares.
     if ownership.shares:
         factor = min(Fraction(shares, ownership.shares), Fraction(1))
-    return Judgement(
-        factor, shares, [_ruling(stake) for stake in ownership.stakes], notes, doubt=doubt
-    )
+    return Judgement(factor, shares, rule_on_holders(ownership), notes, doubt=doubt)
+
+
+def rule_on_holders(ownership: Ownership) -> list[Ruling]:
+    return [_ruling(stake) for stake in ownership.stakes]
 
 
 def units_floating(unit: Unit) -> int:
@@ -46,7 +49,7 @@ def contradiction(ownership: Ownership) -> str | None:
         return None
     if declared > shares:
         return f"the declared float of {declared:,} is above the {shares:,} shares outstanding"
-    held = sum(stake.shares for stake in ownership.stakes if stake.category in OFF_MARKET)
+    held = sum(stake.shares for stake in ownership.stakes if stake.is_any(OFF_MARKET))
     if declared + held > shares * (1 + TOLERANCE):
         return (
             f"the declared float of {declared:,} contradicts the holder table, in which "
@@ -56,6 +59,6 @@ def contradiction(ownership: Ownership) -> str | None:
 
 
 def _ruling(stake: Stake) -> Ruling:
-    if stake.category in OFF_MARKET:
+    if stake.is_any(OFF_MARKET):
         return Ruling(stake, True, "b3 1.1: outside the float that the issuer declares")
     return Ruling(stake, False, "b3 1.1: not judged; the issuer's declaration counts")

@@ -5,7 +5,7 @@ from fractions import Fraction
 from domain.free_float.holders import Category
 from domain.free_float.ownership import Judgement, Ownership, Ruling, Stake, excluded_part
 
-ALWAYS: dict[Category | None, str] = {
+ALWAYS: dict[Category, str] = {
     "treasury": "1: treasury shares",
     "officer_director": "2: chief executives and directors",
     "control_shareholder": "4: control shareholder",
@@ -35,11 +35,12 @@ def rule_on_holders(ownership: Ownership) -> list[Ruling]:
 
 
 def _exclusion(stake: Stake, part: Fraction) -> str | None:
-    if stake.category in ALWAYS:
-        return ALWAYS[stake.category]
+    for category, clause in ALWAYS.items():
+        if stake.is_any([category]):
+            return clause
     if part >= Fraction(30, 100):
         return "3: holds 30% or more"
-    if stake.category == "control_relative" and part >= Fraction(1, 100):
+    if stake.is_any(["control_relative"]) and part >= Fraction(1, 100):
         return "6: tied to a control shareholder and holds 1% or more"
     if stake.holding.seeks_influence and part > Fraction(10, 100):
         return "13: holds over 10% and seeks significant influence"

@@ -1,10 +1,8 @@
 """Holders, in the words that all rulebooks share."""
 
-import re
 import unicodedata
-from typing import Annotated, Literal
-
-from pydantic import Field
+from functools import lru_cache
+from typing import Literal
 
 from domain.values import Many, Model, Name, Shares
 
@@ -38,9 +36,20 @@ Category = Literal[
 Origin = Literal["domestic", "gcc", "foreign"]
 
 
+@lru_cache(maxsize=65_536)
 def name_key(name: str) -> str:
-    """A name apart from its case, accents, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+    """A name apart from its case, spacing, punctuation and Latin accents.
+
+    In other scripts a mark is a part of the spelling: Devanagari writes most vowels with one.
+    """
+    kept, is_latin = [], True
+    for character in unicodedata.normalize("NFKD", name).casefold():
+        if character.isalnum():
+            kept.append(character)
+            is_latin = character.isascii() or unicodedata.name(character, "").startswith("LATIN")
+        elif not is_latin and unicodedata.category(character).startswith("M"):
+            kept.append(character)
+    return "".join(kept)
 
 
 class Holding(Model):
@@ -53,7 +62,14 @@ class Holding(Model):
     board_seat: bool = False
     seeks_influence: bool = False
     in_ownership_table: bool = True
-    joint_filers: Annotated[Many[Name], Field(max_length=1000)] = ()
+    joint_filers: Many[Name] = ()
+
+    other_categories: Many[Category] | None = None
+    """What else the same shares are, such as pledged as well as a controller's."""
+
+    @property
+    def categories(self) -> set[Category]:
+        return {self.category, *(self.other_categories or ())} if self.category else set()
 
     @property
     def names(self) -> set[str]:

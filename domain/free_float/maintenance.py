@@ -1,30 +1,60 @@
-"""S&P's "Manutenção do fator de ponderação": when an index's factor follows the computed one."""
+"""The float that an index has in force, and S&P's "Manutenção do fator de ponderação"."""
 
+from collections.abc import Iterable
 from datetime import date
-from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 from domain.events import OfferingCompleted
-from domain.free_float.ownership import Ownership
+from domain.free_float.ownership import Judgement
 from domain.free_float.sp import to_nearest_point
 from domain.free_float.sp_editions import edition_on
 from domain.methodology import FreeFloat
 
+# A given quantity this near the computed factor is taken to be at its own factor.
+GIVEN_FACTOR_TOLERANCE = Fraction(5, 100)
+
 
 class Floating(NamedTuple):
-    shares: int
-    factor: Fraction
+    """B3's rules need only `quantity`. S&P's also need the shares, and the factor that gives it."""
 
-    @property
-    def quantity(self) -> int:
-        return int(self.shares * self.factor)
+    quantity: int
+    shares: int | None = None
+    factor: Fraction | None = None
+
+    @classmethod
+    def at(cls, shares: int, factor: Fraction) -> "Floating":
+        return cls(int(shares * factor), shares, factor)
+
+    @classmethod
+    def of(cls, quantity: int, shares: int | None) -> "Floating":
+        return cls(
+            quantity, shares, min(Fraction(quantity, shares), Fraction(1)) if shares else None
+        )
+
+    def times(self, ratio: Fraction | int) -> "Floating":
+        return Floating(
+            int(self.quantity * ratio), self.shares and int(self.shares * ratio), self.factor
+        )
+
+    def cut_to(self, left: Fraction) -> "Floating":
+        return Floating(int(self.quantity * left), self.shares, self.factor and self.factor * left)
+
+    def plus(self, other: "Floating") -> "Floating":
+        """Each side brings its factor from before."""
+        is_counted = self.shares is not None and other.shares is not None
+        shares = (self.shares or 0) + (other.shares or 0) if is_counted else None
+        return Floating.of(self.quantity + other.quantity, shares)
 
     def rescale(self, held: int, before: "Floating") -> int:
-        """A holding that stood for `before`, now standing for this. A cap stays in proportion."""
-        if held == before.quantity or not before.quantity:
-            return self.quantity
-        return held * self.quantity // before.quantity
+        """A line that stood for `before`, now standing for this. Its weighting factor holds."""
+        return held * self.quantity // before.quantity if before.quantity else self.quantity
+
+
+def grown(floating: Floating, factors: Iterable[Fraction]) -> Floating:
+    for factor in factors:
+        floating = floating.times(factor)
+    return floating
 
 
 def annual_factor(computed: Fraction, in_points: bool, rules: FreeFloat) -> Fraction:
@@ -44,33 +74,27 @@ def may_be_accelerated(offering: OfferingCompleted, shares: int, rules: FreeFloa
     return is_large and edition_on(offering.on).factors_change_within_the_year
 
 
-def refreshes_ownership(value_usd: Decimal, rules: FreeFloat) -> bool:
-    return value_usd >= rules.refresh_usd
+def is_accelerated(offering: OfferingCompleted, shares: int, rules: FreeFloat) -> bool:
+    is_valuable = offering.value_usd is not None and offering.value_usd >= rules.accelerated_usd
+    return is_valuable and may_be_accelerated(offering, shares, rules)
 
 
-def after_offering(
-    before: Floating, primary: int, sold: int, ownership: Ownership, in_points: bool
-) -> Floating:
-    """`sold` are the controllers' shares. A foreign limit holds however many are offered."""
-    if not primary and not sold:
-        return before
-    shares = before.shares + primary
-    limits = {
-        "investable": (ownership.foreign_limit, ownership.gcc_limit),
-        "composite": (ownership.gcc_limit or ownership.foreign_limit,),
-    }
-    ceilings = [limit for limit in limits.get(ownership.view, ()) if limit is not None]
-    factor = min((before.shares * before.factor + primary + sold) / shares, Fraction(1), *ceilings)
-    return Floating(shares, to_nearest_point(factor) if in_points else factor)
+def refreshes_ownership(offering: OfferingCompleted, rules: FreeFloat) -> bool:
+    return offering.value_usd is not None and offering.value_usd >= rules.refresh_usd
 
 
-def after_merger(
-    survivor: Floating, absorbed: Floating, ratio: Fraction, day: date, rules: FreeFloat
-) -> tuple[Floating, bool]:
-    """Each side brings its factor from before the event. Also says if the result was rounded up."""
-    shares = survivor.shares + int(absorbed.shares * ratio)
-    factor = min(Fraction(survivor.quantity + int(absorbed.quantity * ratio), shares), Fraction(1))
-    rounds_up = rules.rulebook == "sp" and not edition_on(day).mergers_wait_to_round_up
-    if rounds_up and survivor.factor < factor and rules.whole_from <= factor < 1:
-        return Floating(shares, Fraction(1)), True
-    return Floating(shares, factor), False
+def after_offering(before: Floating, offered: Floating, judged: Judgement) -> Floating:
+    """`judged` has the offering in it. A foreign limit holds however many shares are offered."""
+    assert before.shares and before.factor is not None
+    shares = before.shares + (offered.shares or 0)
+    factor = min((before.shares * before.factor + offered.quantity) / shares, Fraction(1))
+    factor = factor if judged.ceiling is None else min(factor, judged.ceiling)
+    return Floating.at(shares, to_nearest_point(factor) if judged.in_points else factor)
+
+
+def rounds_up_at_merger(before: Floating, now: Floating, day: date, rules: FreeFloat) -> bool:
+    is_old_sp = (
+        rules.rulebook == rules.maintenance == "sp" and not edition_on(day).mergers_wait_to_round_up
+    )
+    factor = now.factor or 0
+    return is_old_sp and (before.factor or 0) < factor and rules.whole_from <= factor < 1

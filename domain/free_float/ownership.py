@@ -1,6 +1,6 @@
 """What a rulebook is given, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -12,7 +12,7 @@ from domain.values import View
 
 
 class Stake(NamedTuple):
-    """A holding on one day: its shares have followed the splits and bonuses since it was filed."""
+    """A holding on one day: its shares have followed the events since it was filed."""
 
     holding: Holding
     shares: int
@@ -20,17 +20,22 @@ class Stake(NamedTuple):
     remainder: Fraction = Fraction(0)
     """What rounding down took off. Kept so that no split moves a holder across a threshold."""
 
+    is_carried: bool = False
+
     @property
     def category(self) -> Category | None:
         return self.holding.category
 
+    def is_any(self, categories: Collection[Category]) -> bool:
+        return not self.holding.categories.isdisjoint(categories)
+
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit's recipe and its issuer's declared float, each as (common, preferred)."""
+    """For each class in a unit: how many shares a unit takes, and how many float."""
 
-    recipe: tuple[int, int]
-    floats: tuple[int, int]
+    recipe: tuple[int, ...]
+    floats: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -55,12 +60,20 @@ class Ownership:
     view: View = "investable"
     remainder: Fraction = Fraction(0)
     """Of `shares`, as for a stake."""
+    listing: tuple[str, str] | None = None
+    """Its market's code and country."""
+    bought_out: Fraction = Fraction(0)
+    """Shares that an event took out of the float, and that no filing shows yet."""
 
     @property
     def outstanding(self) -> int:
         if not self.shares:
             raise Refusal("no shares outstanding are recorded; give them with `import securities`")
         return self.shares
+
+    @property
+    def part_bought_out(self) -> Fraction:
+        return self.bought_out / (self.outstanding + self.remainder)
 
     def part(self, stake: Stake) -> Fraction:
         return (stake.shares + stake.remainder) / (self.outstanding + self.remainder)
@@ -82,6 +95,8 @@ class Judgement:
     """Whether the rulebook states this factor in whole percentage points."""
     doubt: str | None = None
     """Why the factor may be shown, but not put into an index."""
+    ceiling: Fraction | None = None
+    """The room that foreign limits leave, where there are any."""
 
 
 def excluded_part(ownership: Ownership, rulings: Sequence[Ruling], *origins: Origin) -> Fraction:
@@ -97,4 +112,5 @@ def excluded_part(ownership: Ownership, rulings: Sequence[Ruling], *origins: Ori
             f"{shares:,} shares would be excluded of {ownership.outstanding:,} outstanding; "
             "correct the filings or the share count"
         )
-    return min(sum(map(ownership.part, stakes), Fraction(0)), Fraction(1))
+    bought_out = Fraction(0) if origins else ownership.part_bought_out
+    return min(sum(map(ownership.part, stakes), bought_out), Fraction(1))

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from domain.errors import Refusal
 from domain.free_float import bmv
+from domain.free_float.holders import Category
 from domain.free_float.ownership import Judgement, Ownership, Ruling, Stake, excluded_part
 from domain.free_float.sp_editions import edition_on
 
@@ -14,7 +15,10 @@ BLOCK = Fraction(5, 100)
 CANADIAN_DISCLOSURE = Fraction(10, 100)
 CANADIAN_LAPSE = timedelta(days=366)
 
-ASSOCIATES = {
+GULF = {"AE", "BH", "KW", "OM", "QA", "SA"}
+_CHITTAGONG = "XCHG"
+
+ASSOCIATES: set[Category] = {
     "control_shareholder",
     "control_trust",
     "control_relative",
@@ -22,7 +26,7 @@ ASSOCIATES = {
     "public_company",
     "strategic_partner",
 }
-STRATEGIC = ASSOCIATES | {
+STRATEGIC: set[Category] = ASSOCIATES | {
     "treasury",
     "government",
     "sovereign_fund",
@@ -33,28 +37,40 @@ STRATEGIC = ASSOCIATES | {
     "family_trust",
     "company_foundation",
 }
-STRATEGIC_WITH_A_BOARD_SEAT = {"asset_manager", "insurer"}
+STRATEGIC_WITH_A_BOARD_SEAT: set[Category] = {"asset_manager", "insurer", "mutual_fund"}
 
 
 def judge(ownership: Ownership) -> Judgement:
-    if ownership.country == "MX" and not edition_on(ownership.rules_on).mexico_follows_sp:
-        rulings = bmv.rule_on_holders(ownership)
-        factor = _within_limits(ownership, rulings, 1 - excluded_part(ownership, rulings))
-        note = "Mexico follows BMV's rules until the close of 2018-09-21"
-        return Judgement(factor, int(factor * ownership.outstanding), rulings, [note])
-    if ownership.country == "BD":
+    follows_bmv = ownership.country == "MX" and not edition_on(ownership.rules_on).mexico_follows_sp
+    notes = []
+    if takes_the_exchanges_factor(ownership):
         rulings = [Ruling(s, False, "sp Bangladesh: not judged") for s in ownership.stakes]
         available = _exchange_factor(ownership)
-        notes = ["Bangladesh: the exchange's own factor"]
+        notes.append("Bangladesh: the exchange's own factor")
     else:
-        rulings = _rule_on_holders(ownership)
+        rulings = (bmv.rule_on_holders if follows_bmv else _rule_on_holders)(ownership)
         available = 1 - excluded_part(ownership, rulings)
-        notes = []
-    limited = _within_limits(ownership, rulings, available)
-    if limited < available:
+    room = _room(ownership, rulings)
+    limited = available if room is None else min(available, room)
+    if follows_bmv:
+        notes.append("Mexico follows BMV's rules until the close of 2018-09-21")
+    elif limited < available:
         notes.append(f"held down by a foreign ownership limit ({ownership.view} view)")
-    factor = to_nearest_point(limited)
-    return Judgement(factor, int(factor * ownership.outstanding), rulings, notes, in_points=True)
+    factor = limited if follows_bmv else to_nearest_point(limited)
+    floating = int(factor * ownership.outstanding)
+    return Judgement(factor, floating, rulings, notes, in_points=not follows_bmv, ceiling=room)
+
+
+def takes_the_exchanges_factor(ownership: Ownership) -> bool:
+    """A company of Bangladesh whose main exchange is Dhaka's."""
+    market, country = ownership.listing or ("", ownership.country)
+    return ownership.country == country == "BD" and market != _CHITTAGONG
+
+
+def _is_listed_in_india(ownership: Ownership) -> bool:
+    """The rule names the BSE, where India's other exchanges' stocks are listed too."""
+    _, country = ownership.listing or ("", ownership.country)
+    return country == "IN" or (ownership.country == "IN" and ownership.cross_listed)
 
 
 def to_nearest_point(factor: Fraction) -> Fraction:
@@ -65,28 +81,34 @@ def to_nearest_point(factor: Fraction) -> Fraction:
 
 
 def _rule_on_holders(ownership: Ownership) -> list[Ruling]:
-    officers = [stake for stake in ownership.stakes if stake.category == "officer_director"]
-    others = [_ruling(ownership, stake) for stake in ownership.stakes if stake not in officers]
-    block_exists = _associates_are_a_block(ownership) or any(
-        ruling.excluded and ownership.part(ruling.stake) >= BLOCK for ruling in others
+    officers = [stake for stake in ownership.stakes if stake.is_any(["officer_director"])]
+    rulings = [_ruling(ownership, stake) for stake in ownership.stakes]
+    # An officer who is also a strategic holder of another kind is excluded once, as that.
+    others = [ruling for ruling in rulings if ruling.excluded or ruling.stake not in officers]
+    block_exists = (
+        _associates_are_a_block(ownership)
+        or ownership.part_bought_out >= BLOCK
+        or any(ruling.excluded and ownership.part(ruling.stake) >= BLOCK for ruling in others)
     )
     if sum(map(ownership.part, officers)) >= BLOCK:
         verdict = True, "sp: officers and directors hold 5% or more as a group"
     elif block_exists:
         verdict = True, "sp: officers and directors, since another strategic block exists"
-    elif ownership.country == "IN":
+    elif _is_listed_in_india(ownership):
         verdict = True, "sp India: strategic holdings count at any size"
     else:
         verdict = False, "sp: officers and directors hold under 5% and no strategic block exists"
-    return [Ruling(stake, *verdict) for stake in officers] + others
+    as_officers = (r.stake for r in rulings if r.stake in officers and not r.excluded)
+    return [Ruling(stake, *verdict) for stake in as_officers] + others
 
 
 def _is_strategic(ownership: Ownership, stake: Stake) -> bool:
-    if stake.category == "company_savings_plan":
-        return edition_on(ownership.rules_on).savings_plans_are_strategic
-    if stake.category in STRATEGIC_WITH_A_BOARD_SEAT:
-        return stake.holding.board_seat
-    return stake.category in STRATEGIC
+    counts_plans = edition_on(ownership.rules_on).savings_plans_are_strategic
+    return (
+        stake.is_any(STRATEGIC)
+        or (counts_plans and stake.is_any(["company_savings_plan"]))
+        or (stake.holding.board_seat and stake.is_any(STRATEGIC_WITH_A_BOARD_SEAT))
+    )
 
 
 def _ruling(ownership: Ownership, stake: Stake) -> Ruling:
@@ -115,17 +137,17 @@ def _regional_ruling(ownership: Ownership, stake: Stake) -> Ruling | None:
         return Ruling(stake, False, rule) if lapsed else None
     if part >= BLOCK:
         return None
-    if country == "IN":
+    if _is_listed_in_india(ownership):
         return Ruling(stake, True, "sp India: strategic holdings count at any size")
-    if country == "JP" and stake.category in ("individual", "treasury"):
+    if country == "JP" and stake.is_any(["individual", "treasury"]):
         return Ruling(stake, True, "sp Japan: individuals and treasury shares count at any size")
-    if stake.category in ASSOCIATES and _associates_are_a_block(ownership):
+    if stake.is_any(ASSOCIATES) and _associates_are_a_block(ownership):
         return Ruling(stake, True, "sp Pakistan: associates hold 5% or more as a group")
     return None
 
 
 def _associates_are_a_block(ownership: Ownership) -> bool:
-    associates = (stake for stake in ownership.stakes if stake.category in ASSOCIATES)
+    associates = (stake for stake in ownership.stakes if stake.is_any(ASSOCIATES))
     return ownership.country == "PK" and sum(map(ownership.part, associates)) >= BLOCK
 
 
@@ -138,22 +160,20 @@ def _exchange_factor(ownership: Ownership) -> Fraction:
 # "Limites ao investimento estrangeiro"
 
 
-def _within_limits(
-    ownership: Ownership, rulings: Sequence[Ruling], available: Fraction
-) -> Fraction:
-    if ownership.view == "domestic":
-        return available
-    foreign_limit = Fraction(1) if ownership.foreign_limit is None else ownership.foreign_limit
-    if ownership.gcc_limit is None:
-        return min(available, foreign_limit)
+def _room(ownership: Ownership, rulings: Sequence[Ruling]) -> Fraction | None:
+    limits = (ownership.foreign_limit, ownership.gcc_limit)
+    if ownership.view == "domestic" or limits == (None, None):
+        return None
+    foreign_limit, gcc_limit = (Fraction(1) if limit is None else limit for limit in limits)
+    if ownership.gcc_limit is None and ownership.country not in GULF:
+        return foreign_limit
     gcc = excluded_part(ownership, rulings, "gcc")
     foreign = excluded_part(ownership, rulings, "foreign")
     # The wider limit covers both kinds of holder, and the narrower one only its own kind.
-    if ownership.gcc_limit >= foreign_limit:
-        composite = ownership.gcc_limit - gcc - foreign
+    if gcc_limit >= foreign_limit:
+        composite = gcc_limit - gcc - foreign
         investable = min(composite, foreign_limit - foreign)
     else:
         investable = foreign_limit - gcc - foreign
-        composite = min(investable, ownership.gcc_limit - gcc)
-    room = composite if ownership.view == "composite" else investable
-    return max(min(available, room), Fraction(0))
+        composite = min(investable, gcc_limit - gcc)
+    return max(composite if ownership.view == "composite" else investable, Fraction(0))

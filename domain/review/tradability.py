@@ -8,6 +8,7 @@ from heapq import nlargest
 from statistics import median_low
 from typing import NamedTuple
 
+from domain.cautions import Caution
 from domain.values import SecurityId
 
 PLACES = 18
@@ -35,6 +36,8 @@ class TradingRecord:
     notes: tuple[str, ...] = ()
     maybe_listed_on: date | None = None
     """Its first trade, if it has no listing date and would pass for a recent offering."""
+    begins_on: date | None = None
+    """Its first trade, if that is well inside the window and nothing recorded explains it."""
 
     @property
     def presence(self) -> Fraction:
@@ -53,7 +56,9 @@ def cube_root(number: int) -> int:
     return root
 
 
-def daily_tradability(trades: int, value: int, all_trades: int, all_value: int) -> int:
+def daily_tradability(
+    trades: int | Fraction, value: int | Fraction, all_trades: int, all_value: int
+) -> int:
     """∛(n/N × (v/V)²), truncated, in units of 10^-PLACES."""
     if not trades or not value:
         return 0
@@ -110,8 +115,10 @@ def wrapped_counts(
                 yield day, security, trades or 0
 
 
-def wrapped_count(ticker: str, day: date, trades: int) -> str:
-    return (
+def wrapped_count(ticker: str, day: date, trades: int) -> Caution:
+    return Caution(
+        "wrapped-count",
         f"{ticker} on {day}: the trade count of {trades:,} looks wrapped at five digits; import "
-        "the true one in a table of date, ticker, trades"
+        "the true one in a table of date, ticker, trades",
+        ticker,
     )

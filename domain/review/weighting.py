@@ -29,6 +29,8 @@ class Weighted(NamedTuple):
     weight: Fraction
     quantity: int
     cap: str | None
+    factor: Fraction
+    """The quantity over the float, before rounding."""
 
 
 def weigh(lines: Sequence[Line], rules: Weighting) -> dict[SecurityId, Weighted]:
@@ -53,6 +55,7 @@ def weigh(lines: Sequence[Line], rules: Weighting) -> dict[SecurityId, Weighted]
             weights[line.security],
             int(weights[line.security] * total / line.price),
             held[line.security][1] if line.security in held else None,
+            weights[line.security] * total / line.value,
         )
         for line in lines
     }

@@ -29,6 +29,7 @@ class ActionRow:
     from_b3: bool = False
     """B3 gives the last day with the right, not the ex-date, and lists all of an issuer's lines."""
     isin: str | None = None
+    fraction: Decimal | None = None
 
 
 _FORWARD = "desdobramento,desdobro,desdoblamiento"
@@ -64,6 +65,7 @@ _COLUMNS = (
     Column("other", "text", "outro,otro,contraparte"),
     Column("tax_rate", "number", "alíquota,imposto,impuesto,tasa de impuesto,tax"),
     MARKET,
+    Column("fraction", "number", "fração,fracción"),
 )
 
 
@@ -105,4 +107,5 @@ def _from_row(row: Row) -> ActionRow:
         other=row.text("other"),
         tax_rate=row.proportion("tax_rate"),
         market=market and market.upper(),
+        fraction=row.proportion("fraction") or None,
     )

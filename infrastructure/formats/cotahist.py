@@ -118,7 +118,7 @@ def _quote(name: str, number: int, line: bytes, report: Report) -> Quote | None:
     if listing.share_class in ("bdr", "other"):
         return Quote(name, number, _day(line[2:10]), ticker, MARKET, price, listing=listing)
     traded = _NO_TRADING
-    if bulletin in (_ROUND_LOT, _FUNDS):
+    if bulletin in (_ROUND_LOT, _FUNDS, *_RECOVERY):
         traded = int(trading[:5]), EXACT.divide(int(trading[23:]), 100), int(trading[5:23])
     return Quote(name, number, _day(line[2:10]), ticker, MARKET, price, *traded, listing)
 

@@ -8,7 +8,7 @@ from domain.arithmetic import EXACT, ratio_text, text, to_places
 from domain.calendar import calendar_of
 from domain.events import IndexRebalanced
 from domain.publication import official_closes, status
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from infrastructure.formats.results import csv_cell, to_csv
 from projections.history import History, Row
 from projections.index.fold import Fold
@@ -18,7 +18,17 @@ from projections.reports.portfolio import Moment, constituents
 
 FILE_KINDS = ("close", "open", "proforma", "actions", "b3")
 _CALENDAR_DAYS = timedelta(days=90)
-_ACTION_COLUMNS = ("ex_date", "ticker", "kind", "amount", "ratio", "price", "other", "tax_rate")
+_ACTION_COLUMNS = (
+    "ex_date",
+    "ticker",
+    "kind",
+    "amount",
+    "ratio",
+    "price",
+    "other",
+    "tax_rate",
+    "fraction",
+)
 _B3_CLASSES = {"common": "ON", "preferred": "PN", "unit": "UNT", "fund": "CI", "bdr": "DRN"}
 
 
@@ -47,7 +57,10 @@ def daily_files(
 def is_daily_file(start: bytes) -> bool:
     """B3's own downloads have the name and layout of ours, but say more of each class."""
     if start.startswith(
-        (b"index,date,level,divisor,level_status,", ",".join(_ACTION_COLUMNS).encode())
+        (
+            b"index,date,level,divisor,level_status,",
+            b"ex_date,ticker,kind,amount,ratio,price,other,tax_rate",
+        )
     ):
         return True
     title, _, *lines = [*start.decode("cp1252", errors="replace").splitlines(), "", ""]
@@ -72,7 +85,7 @@ def _constituents(fold: Fold, at: Moment) -> bytes:
 
 
 def _calendar(history: History, members: set[int], start: date) -> bytes:
-    ticker = register(history.book).ticker
+    ticker = directory(history.book).ticker
     rows: list[Row] = [
         {
             "ex_date": day,
@@ -83,6 +96,7 @@ def _calendar(history: History, members: set[int], start: date) -> bytes:
             "price": action.price,
             "other": action.other and ticker(action.other, day),
             "tax_rate": action.tax_rate,
+            "fraction": action.fraction,
         }
         for day, actions in actions_between(history.book, start, start + _CALENDAR_DAYS)
         for action in (fact.event for facts in actions.values() for fact in facts)
@@ -107,7 +121,7 @@ def _b3_layout(history: History, code: str, day: date) -> bytes:
     lines = [f"{code} - Carteira do Dia {day:%d/%m/%y}", "Código;Ação;Tipo;Qtde. Teórica;Part. (%)"]
     for line in constituents(fold, "open"):
         about = profile(
-            fold.book, register(fold.book).resolve(line["ticker"], day, fold.index.market), day
+            fold.book, directory(fold.book).resolve(line["ticker"], day, fold.index.market), day
         )
         name = csv_cell((about.issuer or line["ticker"]).replace(";", ",").replace('"', ""))
         percent = to_places(EXACT.multiply(line["weight"], 100), 3)

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import get_args
 
 from domain.errors import Refusal
-from domain.free_float.holders import Category, Holding, Origin
+from domain.free_float.holders import Category, Holding, Origin, name_key
 from infrastructure.formats.files import Report
 from infrastructure.formats.table import DATE, MARKET, TICKER, Column, Row, Table, vocabulary
 
@@ -87,15 +87,45 @@ def _unless_just_a_number(found: re.Match[str]) -> str:
 
 
 def holdings_in(table: Table, report: Report) -> Iterator[HoldingRow]:
-    return table.parsed(_from_row, report)
+    """Rows that differ only in their category are the same shares, which are of both."""
+    rows: dict[object, HoldingRow] = {}
+    for row in table.parsed(_from_row, report):
+        bare = row.holding.model_copy(update={"category": None, "other_categories": None})
+        key: object = replace(row, place="", holding=bare)
+        first = rows.get(key)
+        if (
+            first
+            and first.holding.category
+            and not row.holding.categories <= first.holding.categories
+        ):
+            others = sorted(
+                (first.holding.categories | row.holding.categories) - {first.holding.category}
+            )
+            row = replace(
+                first, holding=first.holding.model_copy(update={"other_categories": tuple(others)})
+            )
+        elif first:
+            key = row
+        rows[key] = row
+    return iter(rows.values())
+
+
+def _categories(row: Row) -> list[Category]:
+    words = [word for word in re.split(r"[+;,|&]", row.text("category") or "") if word.strip()]
+    if unknown := [word.strip() for word in words if name_key(word) not in _CATEGORIES]:
+        raise Refusal(
+            f"category is {unknown[0][:40]!r}; use one of {', '.join(get_args(Category))}"
+        )
+    return list(dict.fromkeys(filter(None, (_CATEGORIES[name_key(word)] for word in words))))
 
 
 def _from_row(row: Row) -> HoldingRow:
-    category: Category | None = row.choice("category", _CATEGORIES, ", ".join(get_args(Category)))
+    categories = _categories(row)
     holding = Holding(
         holder=holder_name(row.need(row.text, "holder")),
         shares=row.need(row.count, "shares"),
-        category=category,
+        category=next(iter(categories), None),
+        other_categories=tuple(categories[1:]) or None,
         origin=row.choice("origin", _ORIGINS, ", ".join(_ORIGIN_WORDS)) or "domestic",
         board_seat=bool(row.flag("board_seat")),
         seeks_influence=bool(row.flag("seeks_influence")),

@@ -24,6 +24,10 @@ COLUMNS = 16_384
 SHEET_CELLS = 20_000_000
 WORKBOOK_MEMORY = 1024 * MEGABYTE
 ROWS_ABOVE_HEADER = 100
+BLANK_ROWS = 2**20
+"""Beyond one for each filled row. A spreadsheet may export all of its empty ones."""
+SETTING_ITEMS = 5000
+"""In any list of a methodology."""
 DIGITS = 18
 """On either side of the decimal mark."""
 PROBLEMS = 1000

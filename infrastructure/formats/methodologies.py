@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
@@ -11,8 +12,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from domain.arithmetic import text
-from domain.entries import Source, sha256
+from domain.entries import Entry, Source, sha256
 from domain.errors import Refusal, in_words
+from domain.indices import Index
 from domain.methodology import Methodology
 from infrastructure.formats import limits
 from infrastructure.formats.files import InputFile
@@ -57,12 +59,31 @@ def methodology_in(toml: str, name: str) -> Methodology:
             )
     try:
         settings = tomllib.loads(toml, parse_float=lambda number: within_limits(Decimal(number)))
+        sections = (section for section in settings.values() if isinstance(section, dict))
+        for key, value in (item for section in sections for item in section.items()):
+            if isinstance(value, list) and len(value) > limits.SETTING_ITEMS:
+                raise Refusal(f"{key} is over the limit of {limits.SETTING_ITEMS:,} items")
         return Methodology.model_validate(settings)
     except ValidationError as error:
         cause = in_words(error)
     except (ValueError, ArithmeticError, RecursionError, Refusal) as error:
         cause = str(error)
     raise Refusal(f"{name}: {cause[:1000]}. `methodology show ibovespa` prints a valid one")
+
+
+def outdated_presets(indices: Iterable[Index], entries: Callable[[int], Entry]) -> dict[str, str]:
+    """For each index whose rules came from a preset that now says otherwise, that preset."""
+    presets = {f"preset {name}": (name, read_methodology(name)[0]) for name in preset_names()}
+    found = {}
+    for index in indices:
+        version = index.versions[-1]
+        own = version.event.methodology
+        for name, rules in (
+            presets[s.name] for s in entries(version.position).sources if s.name in presets
+        ):
+            if rules.name == own.name and rules != own:
+                found[index.code] = name
+    return found
 
 
 def as_toml(methodology: Methodology) -> str:

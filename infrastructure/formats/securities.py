@@ -125,8 +125,13 @@ def identifier(kind: str, given: str | None, length: int) -> str | None:
     return bare
 
 
-def unit_recipe(given: str, class_of: dict[str, ShareClass | None]) -> tuple[int, int]:
-    """Common and preferred shares in a unit: `1+4`, `1 ON + 4 PN` or `KLBN3:1 KLBN4:4`."""
+def unit_recipe(
+    given: str, class_of: dict[str, ShareClass | None]
+) -> tuple[tuple[int, int], dict[str, int]]:
+    """Common and preferred shares in a unit: `1+4`, `1 ON + 4 PN` or `KLBN3:1 KLBN4:4`.
+
+    Also gives the shares under each name that it uses.
+    """
     words = re.findall(
         r"[A-Z][A-Z0-9]*|[0-9]+", re.sub(r"(?<=[0-9 ])X(?=[ A-Z]{2}|[0-9 ])", " ", given.upper())
     )
@@ -141,4 +146,4 @@ def unit_recipe(given: str, class_of: dict[str, ShareClass | None]) -> tuple[int
     if not is_whole or not any(counts) or not set(classes) <= {"common", "preferred"}:
         raise Refusal(f"unit_of is {given[:40]!r}; write its common and preferred shares, like 1+4")
     common = sum(count for share_class, count in pairs if share_class == "common")
-    return common, sum(counts) - common
+    return (common, sum(counts) - common), dict(zip(names, counts, strict=False))

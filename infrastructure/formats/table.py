@@ -167,9 +167,15 @@ class Table:
         return shown
 
     def _body(self) -> Iterator[tuple[int, Cells]]:
+        spare = limits.BLANK_ROWS
         for number, cells in islice(self._sheet.rows(), self._rows_to_skip, None):
             if cells.count("") < len(cells) and cells != self.header:
+                spare += 1
                 yield number, cells
+            elif (spare := spare - 1) < 0:
+                raise Refusal(
+                    f"{self.name}, row {number}: over the limit of {limits.BLANK_ROWS:,} blank rows"
+                )
 
     def _places(self, cells: Cells) -> dict[str, int]:
         # A unit in brackets, as in "Close (R$)", is no part of the name. A scale would be.

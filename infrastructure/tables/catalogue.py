@@ -19,16 +19,16 @@ _COLUMNS = {
             ON attrelid = pg_class.oid AND attnum > 0 AND NOT attisdropped AND relkind = 'r'
         WHERE relname IN ({_NAMES})""",
 }
-_FEED_GRANTS = (
-    "(SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = 'feed'::regclass) AS grants"
-)
+_GRANTS = "(SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = to_regclass(:model)) AS grants"
 _WRITERS_WITHOUT = text(f"""
-    SELECT 1 FROM {_FEED_GRANTS} WHERE privilege_type = 'INSERT' AND grantee <> 0
+    SELECT 1 FROM {_GRANTS} WHERE privilege_type = 'INSERT' AND grantee <> 0
     AND NOT has_table_privilege(grantee, CAST(:name AS text), 'INSERT')""")
-_GRANTS_LIKE_THE_FEEDS = text(f"""
+# Snapshots are no subscriber's business, so they go only to roles that read the journal.
+_GRANTS_LIKE_THE_MODELS = text(f"""
     SELECT format('GRANT %s ON %I TO %s', privilege_type, CAST(:name AS text),
         CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
-    FROM {_FEED_GRANTS}""")
+    FROM {_GRANTS} WHERE CAST(:name AS text) <> 'snapshots'
+        OR has_table_privilege(nullif(grantee, 0), '{TABLE}', 'SELECT')""")
 _BECOME_OWNER = text(f"""
     SELECT set_config('role', pg_get_userbyid(relowner), true) FROM pg_class
     WHERE oid = '{TABLE}'::regclass AND pg_has_role(relowner, 'MEMBER')""")
@@ -76,16 +76,15 @@ class Catalogue:
         for name in sorted(self.missing - (set() if is_owner else ADDED_TABLES)):
             METADATA.tables[name].create(connection)
         if self._is_postgres and is_owner:
-            # Snapshots are no subscriber's business, so the feed's grants are not theirs.
-            for name in sorted((self.missing | self._ungranted) - {"snapshots"}):
-                for grant in (
-                    connection.execute(_GRANTS_LIKE_THE_FEEDS, {"name": name}).scalars().all()
-                ):
+            models = sorted(self.kept - {"snapshots"}, key=lambda name: (name != "feed", name))
+            for name in sorted(self.missing | self._ungranted) if models else ():
+                named = {"name": name, "model": models[0]}
+                for grant in connection.execute(_GRANTS_LIKE_THE_MODELS, named).scalars().all():
                     connection.execute(text(grant.replace(":", r"\:")))
         return Catalogue(connection)
 
     def _shuts_out_a_writer(self, name: str) -> bool:
         """A table that only some operators could keep up would be wrong, so none does."""
         return self._is_postgres and bool(
-            self._connection.execute(_WRITERS_WITHOUT, {"name": name}).first()
+            self._connection.execute(_WRITERS_WITHOUT, {"name": name, "model": "feed"}).first()
         )

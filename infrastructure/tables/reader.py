@@ -99,6 +99,11 @@ class Reader:
         first = select(FEED.c.position).limit(1)
         return "feed" in self.catalogue.kept and bool(self.connection.execute(first).first())
 
+    @property
+    def is_earlier(self) -> bool:
+        """Whether these are an earlier release's tables, with what it told subscribers."""
+        return self.has_feed and not (self.claimed and self.claimed.is_current)
+
     def snapshot(self, code: str, through: date, known_at: int = 2**62) -> Snapshot | None:
         """A snapshot that no later entry has voided holds at every position since it was taken."""
         try:

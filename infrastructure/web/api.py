@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 
 from domain.indices import index_named
 from domain.methodology import FreeFloat
-from domain.securities import register
+from domain.securities import directory
 from domain.values import View
 from infrastructure.formats.results import to_json
 from infrastructure.web import schemas
@@ -136,7 +136,7 @@ def get_float(
     book = store.book(known_at)
     rules = FreeFloat(rulebook=rulebook, view=view, units=units)
     assert on is not None
-    return as_json(float_report(book, register(book).resolve(ticker, on), on, rules))
+    return as_json(float_report(book, directory(book).resolve(ticker, on), on, rules))
 
 
 @router.get("/journal", response_model=schemas.Page[schemas.Fact])

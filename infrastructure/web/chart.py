@@ -11,7 +11,7 @@ from typing import NamedTuple
 from domain.book import Book
 from domain.events import IndexRebalanced
 from domain.indices import Index
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import exits
 from projections.history import Row
 from projections.market import actions_between
@@ -80,7 +80,7 @@ def _round_step(rough: float) -> float:
 
 
 def _events(book: Book, index: Index, start: date, end: date) -> list[tuple[date, str, str]]:
-    names = register(book)
+    names = directory(book)
     reading = indices_reading(book)
     found: dict[tuple[date, str], list[str]] = defaultdict(list)
     for day, actions in actions_between(book, start, end):

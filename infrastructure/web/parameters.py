@@ -13,7 +13,7 @@ from domain.book import Book
 from domain.calendar import EARLIEST, LATEST
 from domain.errors import Refusal
 from domain.indices import index_named
-from domain.securities import register
+from domain.securities import directory
 from infrastructure.store import Store
 from projections.history import Row
 from projections.reports.log import LogFilter, log, newest_first
@@ -76,7 +76,7 @@ def log_filter(
     end: Day,
 ) -> LogFilter:
     period(start, end)
-    security = register(book).borne_by(ticker, end or LATEST) if ticker else None
+    security = directory(book).borne_by(ticker, end or LATEST) if ticker else None
     code = index_named(book, index).code if index else None
     return LogFilter(security, code, actor or None, [kind] if kind else [], start, end)
 

@@ -46,6 +46,7 @@ class Constituent(BaseModel):
     float_factor: str | None
     weight: str
     status: str | None
+    weighting_factor: str | None
 
 
 class Portfolio(BaseModel):

@@ -15,7 +15,7 @@ from domain.errors import Refusal
 from domain.free_float import RULEBOOKS
 from domain.indices import index_named
 from domain.methodology import FreeFloat
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.values import View
 from infrastructure.store import Store
 from infrastructure.web import chart
@@ -162,7 +162,7 @@ def security_page(
     known_at: KnownAt = None,
 ) -> Response:
     book = store.book(known_at or None)
-    names = register(book)
+    names = directory(book)
     rules = FreeFloat(rulebook=rulebook, view=view)
     security = names.borne_by(ticker, on or date.max - DAY)
     day = (

@@ -27,7 +27,7 @@ def apply_actions(night: Overnight, actions: Actions) -> None:
         if held := quantities.get(security):
             _go_ex(night, security, held, facts)
             # A stock's restructurings come last among its actions.
-            if facts[-1].event.other is not None:
+            if facts[-1].event.scope == "restructuring":
                 spin_offs += [(fact, held) for fact in facts if fact.event.kind == "spin_off"]
     for fact, parent_quantity in spin_offs:
         _receive_child(night, fact, parent_quantity)
@@ -53,7 +53,11 @@ def _go_ex(
     price = night.rules.precision.of_price(adjustment.price)
     if not price:
         raise night.halt("the ex-price rounds to zero", ids, "correction")
-    quantity = held if night.quantities_are_final else int(held * adjustment.shares)
+    quantity = held
+    if adjustment.shares != 1 and not night.quantities_are_final:
+        before = night.floating(security)
+        now = before and before.times(adjustment.shares)
+        quantity = night.following(security, before, now, int(held * adjustment.shares))
     basket.put(security, quantity, price, cum_price)
     night.cash_at_close += quantity * adjustment.cash_at_close
     night.resets_divisor |= adjustment.resets_divisor
@@ -80,6 +84,7 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     if night.quantities_are_final:
         return
     chosen = treatments(night.book, night.index.code).get((child, night.day))
+    chosen = chosen if chosen and chosen.event.treatment == "distribute" else None
     if chosen or not _within_theme(night, spin_off.security, child):
         rule = "manual 3.5 II: outside the index's theme, so a distribution in kind"
         night.moves.append(Move(child, (fact.id, chosen.id) if chosen else (fact.id,), rule))
@@ -89,6 +94,7 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     received = parent_quantity * spin_off.ratio
     price = night.price(child) if held else spin_off.price
     night.basket.put(child, held + int(received), price, price)
+    night.bases.enter(child, night.day)
     rule = (
         "manual 3.5 I and II: enters at its theoretical price, under reorganisation until it trades"
     )

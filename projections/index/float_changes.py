@@ -1,79 +1,131 @@
 """Changes of float between reviews: B3's manual 3.6 and 3.7, and S&P's accelerated offerings."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from domain.arithmetic import text
-from domain.book import by_security
 from domain.calendar import DAY
 from domain.errors import Refusal
-from domain.events import FloatDeclared, FloatReduced, OfferingCompleted, SharesCounted
+from domain.events import Fact, FloatReduced
 from domain.free_float import maintenance
 from domain.free_float.maintenance import Floating
-from domain.offerings import Addition, additions
-from projections.floats import float_of
+from domain.offerings import Addition, additions, additions_of
+from projections.index.bases import offered_by
 from projections.index.overnight import Overnight
-from projections.ownership import followed, latest
-from projections.roll_forward import rolled_forward
+from projections.register.floats import Float, float_if_known, float_of
+from projections.register.steps import reductions
+
+NO_FLOAT = "no float is known, so the shares themselves are added"
 
 
-def apply_float_changes(night: Overnight) -> None:
-    reductions = by_security(night.book, FloatReduced)
-    for security in sorted(reductions.keys() & night.basket.quantities.keys()):
-        for fact in reductions[security]:
-            if fact.event.on == night.day:
-                left = 1 - Fraction(fact.event.fraction)
-                if before := night.floating(security):
-                    night.rebase(security, Floating(before.shares, before.factor * left))
-                rule = "manual 3.6: a substantial reduction in float"
-                night.set(security, int(night.held(security) * left), (fact.id,), rule)
+def apply_offerings(night: Overnight) -> None:
     for addition in additions(night.book, night.index.code):
         if addition.day == night.previous and night.held(addition.offering.event.security):
-            _add_offering(night, addition)
+            if addition.waits_for and addition.offering.event.new_float:
+                night.note(addition.offering.event.security, addition.offering.id, addition.rule)
+            else:
+                _add(night, addition)
 
 
-def _add_offering(night: Overnight, addition: Addition) -> None:
+def apply_waiting_offerings(night: Overnight) -> None:
+    """On the night of a review's portfolio, those that waited for it."""
+    for addition in additions(night.book, night.index.code):
+        if addition.waits_for == night.day and night.held(addition.offering.event.security):
+            _add(night, addition)
+
+
+def apply_reductions(night: Overnight) -> None:
+    for fact in reductions(night.book).get(night.day, ()):
+        if night.held(fact.event.security):
+            _reduce(night, fact)
+
+
+def _reduce(night: Overnight, fact: Fact[FloatReduced]) -> None:
+    security, left = fact.event.security, 1 - Fraction(fact.event.fraction)
+    before, rules = night.floating(security), night.rules.free_float
+    limited = float_if_known(night.book, security, night.previous, rules)
+    if before and before.factor and limited and limited.judgement.ceiling is not None:
+        # Under a foreign limit, the float that is cut is more than the index counts.
+        whole = float_of(
+            night.book, security, night.previous, rules.model_copy(update={"view": "domestic"})
+        )
+        if limited.factor != whole.factor:
+            left = min(left * (whole.factor or 0) / before.factor, Fraction(1))
+    if left == 1:
+        night.note(security, fact.id, "sp: the float is reduced, and stays above its foreign limit")
+    now = before and before.cut_to(left)
+    quantity = night.following(security, before, now, int(night.held(security) * left))
+    if now:
+        night.rebase(security, now)
+    night.set(security, quantity, (fact.id,), "manual 3.6: a substantial reduction in float")
+
+
+def _add(night: Overnight, addition: Addition) -> None:
     fact, offering = addition.offering, addition.offering.event
-    security = offering.security
-    if not offering.new_float:
+    security, rules = offering.security, night.rules.free_float
+    is_sp = rules.maintenance == "sp"
+    if not offering.new_float and not (is_sp and maintenance.refreshes_ownership(offering, rules)):
         night.note(security, fact.id, "manual 3.7: the sellers' shares were already in the float")
-    elif addition.waits_for:
-        night.note(security, fact.id, addition.rule)
-    elif _counted_by_review(night, offering):
+    elif offering.new_float and night.bases.already_has(night.book, addition):
         night.note(security, fact.id, "the portfolio in force already counts the offered shares")
-    elif night.rules.free_float.maintenance == "sp":
+    elif is_sp:
         _accelerate(night, addition)
     else:
-        added = followed(night.book, security, offering.new_float, offering.on, night.previous)
-        night.set(security, night.held(security) + added, (fact.id,), addition.rule)
+        _add_shares(night, addition)
 
 
-def _counted_by_review(night: Overnight, offering: OfferingCompleted) -> bool:
-    book, security = night.book, offering.security
-    basis = night.bases.of.get(security)
-    if night.rules.free_float.maintenance == "sp":
-        if basis:
-            return not basis.adjusted and offering.on <= basis.as_of
-        count = latest(book, SharesCounted, security, night.bases.based_on)
-        return count is not None and offering.on <= count.on
-    if basis is None or basis.adjusted:
-        return False
-    declared = latest(book, FloatDeclared, security, basis.as_of)
-    return declared is not None and offering.on <= declared.on
+def _add_shares(night: Overnight, addition: Addition) -> None:
+    fact, security = addition.offering, addition.offering.event.security
+    before, offered = night.floating(security), offered_by(night.book, fact.event, night.previous)
+    rule = "manual 3.7: offered shares join the float"
+    if before is None:
+        night.set(
+            security, night.held(security) + offered.quantity, (fact.id,), f"{rule}; {NO_FLOAT}"
+        )
+        return
+    now = before.plus(offered)
+    computed = float_if_known(night.book, security, night.previous, night.rules.free_float)
+    if computed and computed.judgement.ceiling is not None and now.shares:
+        room = max(int(computed.judgement.ceiling * now.shares), before.quantity)
+        now = Floating.of(min(now.quantity, room), now.shares)
+    actual = night.held(security) + now.quantity - before.quantity
+    quantity = night.following(security, before, now, actual)
+    night.rebase(security, now)
+    night.set(security, quantity, (fact.id,), rule)
 
 
 def _accelerate(night: Overnight, addition: Addition) -> None:
     fact, offering, rules = addition.offering, addition.offering.event, night.rules.free_float
     security = offering.security
-    # Only what was public before the shares began to trade, or they would be counted twice.
+    own = additions_of(night.book, night.index.code)[security]
+    later = [
+        a.offering.id for n, a in enumerate(own) if (a.day, n) > (addition.day, own.index(addition))
+    ]
     known_on = min(offering.announced_on or offering.on, offering.on - DAY)
-    try:
-        computed = float_of(night.book, security, known_on, rules, review_on=night.day)
-        latest_known, _ = rolled_forward(
-            night.book, security, computed, night.previous, rules, fact.id
+
+    def registered(without: Sequence[int]) -> Float:
+        try:
+            return float_of(
+                night.book,
+                security,
+                night.previous,
+                rules,
+                public_by=known_on,
+                rules_on=night.day,
+                without=without,
+            )
+        except Refusal as refusal:
+            raise night.halt(
+                f"an offering needs the stock's shares. {refusal}", [fact.id]
+            ) from None
+
+    before = night.floating(security)
+    if before is None or not before.shares or before.factor is None:
+        before = registered([fact.id, *later]).floating
+    if not before.shares or before.factor is None:
+        raise night.halt(
+            "an offering needs the stock's shares; give them with `import securities`", [fact.id]
         )
-    except Refusal as refusal:
-        raise night.halt(f"an offering needs the stock's shares. {refusal}", [fact.id]) from None
-    before = night.floating(security) or latest_known
     if not maintenance.may_be_accelerated(offering, before.shares, rules):
         night.note(security, fact.id, "sp: not accelerated, so it waits for a review")
         return
@@ -82,19 +134,17 @@ def _accelerate(night: Overnight, addition: Addition) -> None:
             f"an offering's value decides if it is accelerated; `correct {fact.label} --value-usd`"
         )
         raise night.halt(cause, [fact.id])
-    if offering.value_usd < rules.accelerated_usd:
+    if not maintenance.is_accelerated(offering, before.shares, rules):
         rule = f"sp: under US${text(rules.accelerated_usd)}, so it waits for a review"
         night.note(security, fact.id, rule)
         return
-    refreshed = maintenance.refreshes_ownership(offering.value_usd, rules)
-    start = latest_known if refreshed else before
-    primary, sold = (
-        followed(night.book, security, shares, offering.on, night.previous)
-        for shares in (offering.primary, offering.from_controllers)
-    )
-    now = maintenance.after_offering(
-        start, primary, sold, computed.ownership, computed.judgement.in_points
-    )
-    night.rebase(security, now)
-    rule = addition.rule + (", with the latest shares and ownership" if refreshed else "")
+    latest, rule = registered(later), addition.rule
+    if maintenance.refreshes_ownership(offering, rules):
+        now, rule = latest.floating, f"{rule}, with the latest shares and ownership"
+        night.rebase(security, now, known_on)
+    else:
+        now = maintenance.after_offering(
+            before, offered_by(night.book, offering, night.previous), latest.judgement
+        )
+        night.rebase(security, now)
     night.set(security, now.rescale(night.held(security), before), (fact.id,), rule)

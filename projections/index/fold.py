@@ -3,12 +3,12 @@
 Between one close and the next open, in this order:
 
 1. the level is struck at the closes;
-2. removals, mergers, float changes and a rebalance change the quantities;
+2. removals, offerings, mergers, reductions in float and a rebalance change the quantities;
 3. the actions going ex apply to the resulting portfolio;
 4. if anything changed, one new divisor keeps the level where it was.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -18,14 +18,19 @@ from domain.calendar import calendar_of, month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
 from domain.indices import Index
-from domain.securities import register
-from domain.statuses import Exit, exits, is_suspended, suspensions
+from domain.securities import directory
+from domain.statuses import Exit, episodes, exits, is_suspended, suspensions
 from domain.values import SecurityId
 from projections.index.actions import apply_actions
+from projections.index.bases import Bases
 from projections.index.basket import Basket
-from projections.index.float_changes import apply_float_changes
+from projections.index.float_changes import (
+    apply_offerings,
+    apply_reductions,
+    apply_waiting_offerings,
+)
 from projections.index.mergers import apply_mergers
-from projections.index.overnight import Bases, Overnight
+from projections.index.overnight import Overnight
 from projections.index.state import Halt, Move, Snapshot
 from projections.market import NO_CLOSES, Closes, actions_on, closes_on, last_price
 
@@ -60,14 +65,14 @@ class Fold:
         closes = closes_on(book, index.market, snapshot.day) or NO_CLOSES
         members, carried = snapshot.quantities.keys(), snapshot.carried.keys()
         is_priced = carried <= members and members - carried <= closes.columns.keys()
-        if not (is_priced and members <= register(book).market_of.keys() and snapshot.divisor > 0):
+        if not (is_priced and members <= directory(book).market_of.keys() and snapshot.divisor > 0):
             raise Refusal(
                 f"the snapshot of {index.code} on {snapshot.day} is damaged; run `verify`, then "
                 "`rebuild`"
             )
         basket = Basket(snapshot.quantities, closes, snapshot.carried)
         fold = cls(
-            book, index, snapshot.day, basket, Bases(dict(snapshot.bases), snapshot.based_on)
+            book, index, snapshot.day, basket, Bases(index, snapshot.since, dict(snapshot.bases))
         )
         fold.level, fold.divisor = snapshot.level, snapshot.divisor
         return fold
@@ -85,10 +90,12 @@ class Fold:
             carried = {s: price for s in stale if (price := last_price(book, s, day, rules))}
         except Refusal as refusal:
             raise Halt(index.code, day, str(refusal)) from None
-        if unpriced := sorted(register(book).ticker(s, day) for s in stale if s not in carried):
+        if unpriced := sorted(directory(book).ticker(s, day) for s in stale if s not in carried):
             names = ", ".join(unpriced[:10]) + (" and others" if len(unpriced) > 10 else "")
             raise Halt(index.code, day, f"no price up to that day for {names}; import one", "price")
-        return cls(book, index, day, Basket(quantities, closes, carried), Bases({}, day))
+        return cls(
+            book, index, day, Basket(quantities, closes, carried), Bases(index, index.inception, {})
+        )
 
     @classmethod
     @exact
@@ -116,12 +123,12 @@ class Fold:
             book, index, calendar_of(book, index.market).before(day), creation.quantities
         )
         rules = index.methodology(day)
-        night = Overnight(book, index, fold.day, day, rules, fold.basket, Bases({}, day))
+        night = Overnight(book, index, fold.day, day, rules, fold.basket, fold.bases)
         night.quantities_are_final = True
         apply_actions(night, actions_on(book, day))
-        fold.day, fold.bases, fold.moves = day, night.bases, night.moves
+        # Nor did it hold the stocks when they went ex, so it has no cash to reinvest.
+        fold.day, fold.moves = day, night.moves
         fold.divisor = creation.divisor or cls.at_inception(book, index).divisor
-        fold.cash_at_close = night.cash_at_close
         fold.level = fold._level()
         return fold
 
@@ -142,7 +149,7 @@ class Fold:
             quantities=dict(self.basket.quantities),
             carried=dict(self.basket.carried),
             bases=dict(self.bases.of),
-            based_on=self.bases.based_on,
+            since=self.bases.since,
         )
 
     def run(self, end: date) -> Iterator["Fold"]:
@@ -247,15 +254,25 @@ class Fold:
                 )
 
     def _apply_changes(self, night: Overnight) -> None:
+        # Offered shares have traded already, so a merger or a tender takes them too.
+        apply_offerings(night)
         apply_mergers(night)
-        apply_float_changes(night)
+        apply_reductions(night)
 
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
-        quantities, bases = in_force(self.book, self.index, fact.event)
+        rebalance, held = fact.event, self.basket.quantities
+        if rebalance.reference is None:
+            quantities, bases = rebalance.quantities, Bases(self.index, rebalance.on, {}, rebalance)
+        else:
+            shadow = followed_portfolio(self.book, self.index, rebalance, held)
+            quantities, bases = shadow.basket.quantities, shadow.bases
         rule = "manual 2.2: rebalance"
         cause = (fact.id,)
-        held = self.basket.quantities
-        for security in held.keys() ^ quantities.keys():
+        # Entrants first: a new company's price comes from the members that it absorbs.
+        for security in (
+            *sorted(quantities.keys() - held.keys()),
+            *sorted(held.keys() - quantities.keys()),
+        ):
             night.set(security, quantities.get(security, 0), cause, rule)
         resized = [
             Move(security, cause, rule, (held[security], quantity))
@@ -271,28 +288,44 @@ class Fold:
         self.bases = night.bases = bases
 
 
-def in_force(
-    book: Book, index: Index, rebalance: IndexRebalanced
-) -> tuple[Mapping[SecurityId, int], Bases]:
-    """A new portfolio on its first day. A review's has followed events since its reference."""
-    if rebalance.reference is None:
-        return rebalance.quantities, Bases({}, rebalance.on)
-    shadow = followed_portfolio(book, index, rebalance)
-    return shadow.basket.quantities, shadow.bases
-
-
 class _Shadow(Fold):
-    """A portfolio that is not in force yet, so no other rebalance replaces it."""
+    """A review's portfolio that is not in force yet, so no other rebalance replaces it."""
+
+    members: Collection[SecurityId] = ()
 
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
         self._apply_changes(night)
 
+    def _apply_changes(self, night: Overnight) -> None:
+        if night.day == self.bases.since:
+            self._turn_away(night)
+            apply_waiting_offerings(night)
+        super()._apply_changes(night)
 
-def followed_portfolio(book: Book, index: Index, rebalance: IndexRebalanced) -> Fold:
+    def _turn_away(self, night: Overnight) -> None:
+        """A newcomer that has lost its eligibility does not enter: Ibovespa methodology 3."""
+        newcomers = self.bases.portfolio(self.book).quantities.keys() - set(self.members)
+        lost = {
+            episode.security: (episode.fact,)
+            for episode in episodes(self.book)
+            if episode.status != "reorganising" and episode.start < night.day < episode.end
+        }
+        facts = {**dict.fromkeys(self.basket.closes.in_recovery, ()), **lost}
+        for security in sorted(newcomers & facts.keys() & self.basket.quantities.keys()):
+            night.set(
+                security, 0, facts[security], "3: it lost its eligibility before it could enter"
+            )
+
+
+def followed_portfolio(
+    book: Book, index: Index, rebalance: IndexRebalanced, members: Collection[SecurityId]
+) -> Fold:
+    """A review's portfolio at its first open, having followed events since its reference date."""
     assert rebalance.reference is not None
     shadow = _Shadow.holding(book, index, rebalance.reference, rebalance.quantities)
-    shadow.bases = Bases(dict(rebalance.bases), rebalance.reference)
-    shadow.projecting = True
+    assert isinstance(shadow, _Shadow)
+    shadow.bases = Bases(index, rebalance.on, dict(rebalance.bases), rebalance)
+    shadow.projecting, shadow.members = True, members
     shadow.through(shadow.calendar.before(rebalance.on)).open(rebalance.on)
     return shadow
 

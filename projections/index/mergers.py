@@ -1,116 +1,146 @@
 """Mergers and share exchanges: B3's manual 3.5 IV and V, and S&P's mandatory events."""
 
-from datetime import date
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import groupby
+from typing import NamedTuple
 
-from domain.book import Book, view
+from domain.calendar import DAY
 from domain.errors import Refusal
-from domain.events import ActionAnnounced, Fact
-from domain.events.actions import ABSORBING
-from domain.free_float.maintenance import Floating, after_merger
+from domain.free_float.maintenance import Floating, rounds_up_at_merger
+from domain.mergers import Merger, mergers
 from domain.values import SecurityId
-from projections.floats import float_of, undisputed
 from projections.index.actions import treatments
 from projections.index.overnight import Overnight
 from projections.index.state import Move
-from projections.market import last_close, restructurings
+from projections.register.floats import float_of, undisputed
 
 
-@view
-def _mergers(book: Book) -> dict[date, list[Fact[ActionAnnounced]]]:
-    days: dict[date, list[Fact[ActionAnnounced]]] = {}
-    for fact in restructurings(book):
-        if fact.event.kind in ABSORBING:
-            days.setdefault(fact.event.on, []).append(fact)
-    return days
+class _Gain(NamedTuple):
+    """What one merger brings its survivor."""
+
+    merger: Merger
+    facts: tuple[int, ...]
+    rule: str
+    received: int
+    """For the shares of a member."""
+    floating: Floating | None
+    is_outsider: bool = False
 
 
 def apply_mergers(night: Overnight) -> None:
-    mergers = _mergers(night.book).get(night.day)
-    if not mergers:
+    of_day = mergers(night.book).get(night.day)
+    if not of_day:
         return
-    # Each case is judged by the members before any of them, so their order cannot matter.
-    members = set(night.basket.quantities)
-    for fact in sorted(mergers, key=lambda fact: night.ticker(fact.event.security)):
-        absorbed, survivor, ratio = fact.event.security, fact.event.other, fact.event.ratio
-        assert survivor is not None and ratio is not None
-        clause = "manual 3.5 IV" if fact.event.kind == "merger" else "manual 3.5 V"
-        if absorbed in members and survivor in members:
-            gained = int(night.held(absorbed) * ratio)
-            floating = night.floating(absorbed)
-            rule = f"{clause}: both are members"
-            _grow(night, fact, survivor, gained, floating, ratio, rule)
-            night.set(absorbed, 0, (fact.id,), rule)
-        elif survivor in members:
-            gained, floating = _float_before(night, fact)
-            rule = f"{clause}: the survivor gains the absorbed float"
-            _grow(night, fact, survivor, int(gained * ratio), floating, ratio, rule)
-        elif absorbed in members:
-            _as_chosen(night, fact, survivor, ratio, clause)
+    # Each case is judged by the lines as they were before any, so their order cannot matter.
+    held = dict(night.basket.quantities)
+    ordered = sorted(of_day, key=lambda m: (night.ticker(m.survivor), night.ticker(m.absorbed)))
+    gains = [gain for merger in ordered if (gain := _gain(night, held, merger))]
+    entering = {g.merger.survivor for g in gains if g.received and g.merger.survivor not in held}
+    prices = {survivor: night.price(survivor) for survivor in sorted(entering)}
+    for gain in gains:
+        if gain.merger.absorbed in held and gain.merger.fraction < 1:
+            _give_up_a_part(night, gain)
+    for survivor, of_survivor in groupby(gains, key=lambda gain: gain.merger.survivor):
+        own = list(of_survivor)
+        facts = tuple(fact for gain in own for fact in gain.facts)
+        if survivor in held:
+            _grow(night, survivor, own, facts)
+        elif survivor in entering:
+            night.set(
+                survivor, sum(gain.received for gain in own), facts, own[0].rule, prices[survivor]
+            )
+            night.bases.enter(survivor, night.day)
+    for gain in gains:
+        if gain.merger.absorbed in held and gain.merger.fraction == 1:
+            night.set(gain.merger.absorbed, 0, gain.facts, gain.rule)
 
 
-def _float_before(night: Overnight, fact: Fact[ActionAnnounced]) -> tuple[int, Floating | None]:
+def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _Gain | None:
+    absorbed, survivor, ratio = merger.absorbed, merger.survivor, merger.ratio * merger.fraction
+    if absorbed not in held and survivor not in held:
+        return None
+    clause = "manual 3.5 IV" if merger.fact.event.kind == "merger" else "manual 3.5 V"
+    chosen = treatments(night.book, night.index.code).get((absorbed, night.day))
+    treatment = chosen.event.treatment if chosen else None
+    decided = (*merger.facts, chosen.id) if chosen else merger.facts
+    if absorbed not in held:
+        if treatment == "wait":
+            night.moves.append(
+                Move(survivor, decided, f"{clause}: the operator chose to wait for a review")
+            )
+            return None
+        rule = f"{clause}: the survivor gains the absorbed float"
+        return _Gain(merger, merger.facts, rule, 0, _float_before(night, merger).times(ratio), True)
+    received = int(held[absorbed] * ratio)
+    if survivor in held:
+        floating = night.floating(absorbed)
+        return _Gain(
+            merger,
+            merger.facts,
+            f"{clause}: both are members",
+            received,
+            floating and floating.times(ratio),
+        )
+    if treatment not in ("remove", "replace"):
+        command = f"index treat {night.index.code} {night.ticker(absorbed)}"
+        cause = f"a member is absorbed by a non-member; decide with `{command} remove|replace`"
+        raise night.halt(cause, merger.facts, "decision")
+    rule = f"{clause}: the operator chose to {treatment} the absorbed member"
+    return _Gain(merger, decided, rule, received if treatment == "replace" else 0, None)
+
+
+def _float_before(night: Overnight, merger: Merger) -> Floating:
+    book, day = night.book, night.previous
     try:
-        computed = float_of(night.book, fact.event.security, night.previous, night.rules.free_float)
-        undisputed(night.book, fact.event.security, computed)
+        computed = float_of(
+            book, merger.absorbed, night.day - DAY, night.rules.free_float, public_by=day
+        )
+        return undisputed(book, merger.absorbed, computed).floating
     except Refusal as refusal:
-        cause = f"a member absorbs a stock whose float is needed. {refusal}"
-        raise night.halt(cause, [fact.id]) from None
-    shares, factor = computed.ownership.shares, computed.factor
-    floating = Floating(shares, factor) if shares and factor is not None else None
-    return computed.judgement.float_shares, floating
+        wait = f"`index treat {night.index.code} {night.ticker(merger.absorbed)} wait`"
+        cause = (
+            f"a member absorbs a stock whose float is needed, unless you choose {wait}. {refusal}"
+        )
+        raise night.halt(cause, merger.facts) from None
+
+
+def _give_up_a_part(night: Overnight, gain: _Gain) -> None:
+    absorbed, left = gain.merger.absorbed, 1 - gain.merger.fraction
+    if before := night.floating(absorbed):
+        is_cancelled = gain.merger.fact.event.kind == "merger"
+        night.rebase(absorbed, before.times(left) if is_cancelled else before.cut_to(left))
+    night.set(absorbed, int(night.held(absorbed) * left), gain.facts, gain.rule)
 
 
 def _grow(
-    night: Overnight,
-    fact: Fact[ActionAnnounced],
-    survivor: SecurityId,
-    gained: int,
-    absorbed: Floating | None,
-    ratio: Fraction,
-    rule: str,
+    night: Overnight, survivor: SecurityId, gains: Sequence[_Gain], facts: tuple[int, ...]
 ) -> None:
-    quantity = night.held(survivor) + gained
-    rules = night.rules.free_float
-    before = night.floating(survivor) if rules.maintenance == "sp" else None
-    if before and absorbed:
-        now, rounded_up = after_merger(before, absorbed, ratio, night.day, rules)
-        night.rebase(survivor, now)
-        rule += "; sp: at the factors from before the event"
-        if rounded_up:
+    before, rules = night.floating(survivor), night.rules.free_float
+    with_outsiders = now = before
+    for gain in gains:
+        # A member with no float of its own on file is taken to be held at its float.
+        floating = gain.floating or Floating(gain.received)
+        now = now and now.plus(floating)
+        with_outsiders = with_outsiders and (
+            with_outsiders.plus(floating) if gain.is_outsider else with_outsiders
+        )
+    actual = night.held(survivor) + sum(
+        g.floating.quantity for g in gains if g.is_outsider and g.floating
+    )
+    quantity = night.following(survivor, before, with_outsiders, actual) + sum(
+        g.received for g in gains
+    )
+    rule = "; ".join(dict.fromkeys(gain.rule for gain in gains))
+    if before and now:
+        rule += (
+            "; sp: at the factors from before the event"
+            if rules.maintenance == "sp" and now.shares
+            else ""
+        )
+        if now.shares and rounds_up_at_merger(before, now, night.day, rules):
+            now = Floating.at(now.shares, Fraction(1))
             quantity = now.rescale(night.held(survivor), before)
             rule += ", rounded up to 1.00 as the rules then were"
-    night.set(survivor, quantity, (fact.id,), rule)
-
-
-def _as_chosen(
-    night: Overnight,
-    fact: Fact[ActionAnnounced],
-    survivor: SecurityId,
-    ratio: Fraction,
-    clause: str,
-) -> None:
-    absorbed = fact.event.security
-    chosen = treatments(night.book, night.index.code).get((absorbed, night.day))
-    if chosen is None:
-        command = f"index treat {night.index.code} {night.ticker(absorbed)}"
-        cause = f"a member is absorbed by a non-member; decide with `{command} remove|replace`"
-        raise night.halt(cause, [fact.id], "decision")
-    facts = (fact.id, chosen.id)
-    treatment = chosen.event.treatment
-    rule = f"{clause}: the operator chose to {treatment} the absorbed member"
-    held = night.held(survivor)
-    received = int(night.held(absorbed) * ratio)
-    if treatment == "replace" and last_close(night.book, survivor, night.previous):
-        night.set(survivor, held + received, facts, rule)
-    elif treatment == "replace" and received:
-        # A new company has no price yet, so it is worth what is given up for it.
-        given = night.held(absorbed) * (night.price(absorbed) - (fact.event.amount or 0))
-        before = night.price(survivor) if held else None
-        value = given + held * (before or 0)
-        if given <= 0:
-            raise night.halt("the cash part is worth more than the absorbed stock", [fact.id])
-        price = night.rules.precision.of_price(value / (held + received))
-        night.basket.put(survivor, held + received, price, before)
-        night.moves.append(Move(survivor, facts, rule, (held, held + received), (before, price)))
-    night.set(absorbed, 0, facts, rule)
+        night.rebase(survivor, now)
+    night.set(survivor, quantity, facts, rule)

@@ -4,46 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 
-from domain.arithmetic import ZERO
+from domain.arithmetic import ZERO, to_decimal
 from domain.book import Book
-from domain.errors import Refusal
-from domain.events import Basis
 from domain.free_float.maintenance import Floating
 from domain.indices import Index
-from domain.methodology import FreeFloat, Methodology
-from domain.securities import register
+from domain.mergers import mergers
+from domain.methodology import Methodology
+from domain.securities import directory
 from domain.values import SecurityId, fact_label
-from projections.floats import float_of
+from projections.index.bases import Bases
 from projections.index.basket import Basket
 from projections.index.state import Awaits, Halt, Move
-from projections.market import last_price
-from projections.ownership import followed
-
-
-@dataclass
-class Bases:
-    """The shares and factors in force. A stock without a basis has those computed on `based_on`."""
-
-    of: dict[SecurityId, Basis]
-    based_on: date
-
-    def basis(self, book: Book, security: SecurityId, rules: FreeFloat) -> Basis:
-        if security in self.of:
-            return self.of[security]
-        try:
-            computed = float_of(book, security, self.based_on, rules, review_on=self.based_on)
-        except Refusal:
-            return Basis(as_of=self.based_on)
-        return Basis(shares=computed.ownership.shares, factor=computed.factor, as_of=self.based_on)
-
-    def floating(
-        self, book: Book, security: SecurityId, day: date, rules: FreeFloat
-    ) -> Floating | None:
-        basis = self.basis(book, security, rules)
-        if basis.shares is None or basis.factor is None:
-            return None
-        return Floating(followed(book, security, basis.shares, basis.as_of, day), basis.factor)
+from projections.market import implied_price, last_close, last_price
 
 
 @dataclass
@@ -67,16 +41,43 @@ class Overnight:
     def price(self, security: SecurityId) -> Decimal:
         if security in self.basket.quantities:
             return self.basket.price(security)
-        price = last_price(self.book, security, self.previous, self.rules)
+        price = self._price_at_birth(security) or last_price(
+            self.book, security, self.previous, self.rules
+        )
         if price is None:
             cause = f"{self.ticker(security)} has no price up to {self.previous}; import one"
             raise self.halt(cause, awaits="price")
         return price
 
-    def set(self, security: SecurityId, quantity: int, facts: Sequence[int], rule: str) -> None:
-        """Change a quantity at the stock's current price."""
+    def _price_at_birth(self, security: SecurityId) -> Decimal | None:
+        """Several members may become one new company, worth what they are together."""
+        born = [
+            m
+            for m in mergers(self.book).get(self.day, ())
+            if m.survivor == security and self.held(m.absorbed)
+        ]
+        if not born or last_close(self.book, security, self.previous):
+            return None
+        shares, value = Fraction(0), Fraction(0)
+        for merger in born:
+            price = implied_price(self.book, merger, self.previous, self.rules)
+            if price is None or price <= 0:
+                raise self.halt("the cash part is worth more than the absorbed stock", merger.facts)
+            received = self.held(merger.absorbed) * merger.fraction * merger.ratio
+            shares, value = shares + received, value + received * price
+        return self.rules.precision.of_price(to_decimal(value / shares))
+
+    def set(
+        self,
+        security: SecurityId,
+        quantity: int,
+        facts: Sequence[int],
+        rule: str,
+        price: Decimal | None = None,
+    ) -> None:
+        """Change a quantity at the stock's current price, unless that was taken earlier."""
         held = self.held(security)
-        price = self.price(security)
+        price = price or self.price(security)
         if quantity != held:
             self.basket.put(security, quantity, price, price)
             self.moves.append(Move(security, facts, rule, (held, quantity), (price, price)))
@@ -86,24 +87,26 @@ class Overnight:
         self.moves.append(Move(security, (fact,), rule))
 
     def floating(self, security: SecurityId) -> Floating | None:
-        return self.bases.floating(self.book, security, self.previous, self.rules.free_float)
+        return self.bases.floating(self.book, security, self.previous)
 
-    def rebase(self, security: SecurityId, now: Floating) -> None:
-        since = self.bases.basis(self.book, security, self.rules.free_float).factor_since
-        self.bases.of[security] = Basis(
-            shares=now.shares,
-            factor=now.factor,
-            as_of=self.previous,
-            factor_as_of=since,
-            adjusted=True,
-        )
+    def rebase(self, security: SecurityId, now: Floating, factor_as_of: date | None = None) -> None:
+        self.bases.rebase(self.book, security, self.previous, now, factor_as_of)
+
+    def following(
+        self, security: SecurityId, before: Floating | None, now: Floating | None, actual: int
+    ) -> int:
+        """A line's quantity once its float has changed. `actual` is that of an unscaled line."""
+        is_proportional = self.rules.treatments.scaled_lines == "proportional"
+        if is_proportional and before and now and before.quantity:
+            return now.rescale(self.held(security), before)
+        return actual
 
     def ticker(self, security: SecurityId) -> str:
-        return register(self.book).ticker(security, self.day)
+        return directory(self.book).ticker(security, self.day)
 
     def halt(self, cause: str, facts: Sequence[int] = (), awaits: Awaits = "data") -> Halt:
         named = "; ".join(
-            f"{fact_label(fact)} {register(self.book).describe(self.book.fact(fact).event)}"
+            f"{fact_label(fact)} {directory(self.book).describe(self.book.fact(fact).event)}"
             for fact in facts
         )
         cause = f"{cause} ({named})" if named else cause

@@ -22,7 +22,8 @@ class Snapshot(Model):
     quantities: dict[SecurityId, int]
     carried: dict[SecurityId, Number]
     bases: dict[SecurityId, Basis]
-    based_on: date
+    since: date
+    """The first day of the portfolio."""
 
     @property
     def digest(self) -> str:

@@ -1,27 +1,34 @@
 """Consequences of pending facts that are allowed, and that an operator would not expect."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from fractions import Fraction
 
 from domain import events as ev
-from domain.arithmetic import text
+from domain.arithmetic import figure, text
 from domain.book import Book, by_security
 from domain.calendar import calendar_of
+from domain.cautions import Caution
 from domain.errors import Refusal
 from domain.indices import indices
+from domain.mergers import mergers, restructurings
 from domain.offerings import additions
-from domain.securities import register
+from domain.securities import directory, issuers
 from domain.statuses import episodes, exits
 from domain.values import SecurityId
-from projections.floats import OWNERSHIP_KINDS, ownership_fault
 from projections.history import History
-from projections.market import actions_on, restructurings
+from projections.index.float_changes import NO_FLOAT
+from projections.index.fold import Fold
+from projections.market import actions_on
 from projections.reach import indices_reading, subject_of
+from projections.register.floats import ownership_fault
+from projections.register.steps import STATEMENTS
 from projections.reports.price_warnings import contradicted_actions
 from projections.reports.readiness import outsized_gains
 
-_BRING_SHARES = (ev.OfferingCompleted, ev.IndexCreated, ev.IndexRebalanced)
+_BRING_SHARES = (ev.OfferingCompleted, ev.IndexCreated, ev.IndexRebalanced, ev.TreatmentChosen)
 
 
 def cautions(after: History) -> Iterator[str]:
@@ -35,15 +42,89 @@ def cautions(after: History) -> Iterator[str]:
     yield from contradicted_actions(
         book, (e for e in subjects if isinstance(e, ev.ActionAnnounced))
     )
-    for event in (fact.event for fact in book.pending):
-        if isinstance(event, ev.ActionAnnounced) and event.kind == "split":
-            together = actions_on(book, event.on)[event.security]
-            if sum(fact.event.kind == "split" for fact in together) > 1:
-                yield (
-                    f"{register(book).ticker(event.security, event.on)} has several splits on "
-                    f"{event.on}, which add up, each per share held before. If one follows the "
-                    "other, record their product"
+    yield from _splits_with_bonuses(book)
+    yield from _after_given_portfolios(book, subjects)
+
+
+def _splits_with_bonuses(book: Book) -> Iterator[Caution]:
+    events = (fact.event for fact in book.pending if fact.event.scope == "shares")
+    for security, day in dict.fromkeys(
+        (e.security, e.on) for e in events if isinstance(e, ev.ActionAnnounced)
+    ):
+        if {"split", "bonus"} <= {fact.event.kind for fact in actions_on(book, day)[security]}:
+            ticker = directory(book).ticker(security, day)
+            yield Caution(
+                "split-with-bonus",
+                f"{ticker} has a split and a bonus on {day}, which add up, each per share held "
+                "before. If the bonus is on the split shares, multiply its ratio by the split's",
+                ticker,
+            )
+
+
+def _after_given_portfolios(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]:
+    """A given portfolio has its first day's events in it, whether its maker knew or not."""
+    days: dict[date, set[SecurityId]] = defaultdict(set)
+    for event in subjects:
+        if isinstance(event, ev.FloatReduced) or (
+            isinstance(event, ev.ActionAnnounced) and event.scope != "distribution"
+        ):
+            days[event.on].update(event.mentions())
+    kinds: tuple[type[ev.PortfolioEvent], ...] = (ev.IndexCreated, ev.IndexRebalanced)
+    for fact in (f for kind in kinds if days for f in book.facts(kind, None, min(days), max(days))):
+        given = fact.event
+        if fact.position <= book.position and not getattr(given, "reference", None):
+            for security in sorted(days[given.on] & given.quantities.keys()):
+                ticker = directory(book).ticker(security, given.on)
+                yield Caution(
+                    "given-portfolio",
+                    f"{given.index}'s portfolio of {given.on} ({fact.label}) was loaded without "
+                    "this, "
+                    f"and its {given.quantities[security]:,} {ticker} stand as after the event. If "
+                    "they are from before it, cancel that portfolio and load it again",
+                    ticker,
+                    given.index,
                 )
+
+
+def _broken_caps(fold: Fold) -> Iterator[Caution]:
+    rules, book = fold.index.methodology(fold.day).weighting, fold.book
+    moved = {
+        move.security
+        for move in fold.moves
+        if move.quantity and move.quantity[1] > move.quantity[0]
+    }
+    values = {s: held * Fraction(price) for s, (held, price) in fold.basket.lines().items()}
+    for survivor in sorted({merger.survivor for merger in mergers(book).get(fold.day, ())} & moved):
+        ticker = directory(book).ticker(survivor, fold.day)
+        caps = (
+            ("stock", rules.stock_cap, (survivor,)),
+            ("issuer", rules.issuer_cap, issuers(book, fold.day)[survivor]),
+        )
+        for name, cap, lines in caps:
+            weight = sum(values.get(line, 0) for line in lines) / Fraction(fold.basket.value)
+            if cap and weight > cap:
+                yield Caution(
+                    "cap-broken",
+                    f"the merger of {fold.day} takes {ticker} to {text(figure(weight * 100, 1))}% "
+                    "of "
+                    f"{fold.index.code}, over its {name} cap of {text(figure(cap * 100))}%; a "
+                    "review "
+                    "off the schedule would cap it",
+                    ticker,
+                    fold.index.code,
+                )
+
+
+def _added_without_a_float(fold: Fold) -> Iterator[Caution]:
+    for security in (
+        move.security for move in fold.moves if NO_FLOAT in move.rule and move.security
+    ):
+        ticker = directory(fold.book).ticker(security, fold.day)
+        words = (
+            f"{ticker}'s offering joins {fold.index.code} on {fold.day}; {NO_FLOAT}, which is "
+            "right only for an uncapped line"
+        )
+        yield Caution("no-float", words, ticker, fold.index.code)
 
 
 def _forestalled_removals(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
@@ -83,7 +164,11 @@ def _swamped(after: History, subjects: list[ev.Event]) -> Iterator[str]:
         with suppress(Refusal):
             fold = after.at_close(code, calendar.before(min(days)), projecting=True)
             for close in fold.run(max(days)):
-                yield from outsized_gains(close)
+                yield from (
+                    *outsized_gains(close),
+                    *_broken_caps(close),
+                    *_added_without_a_float(close),
+                )
 
 
 def _days_of_gains(book: Book, code: str) -> Iterator[date]:
@@ -125,7 +210,13 @@ def _outdated_filings(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
 def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
     """An approved review is a decision, and stands even if its inputs turn out otherwise."""
     since: dict[SecurityId, date] = {}
-    kinds: tuple[type[ev.Event], ...] = (*OWNERSHIP_KINDS, ev.OfferingCompleted, ev.FloatReduced)
+    kinds: tuple[type[ev.Event], ...] = (
+        *STATEMENTS,
+        ev.ForeignLimitSet,
+        ev.DistributionRepealed,
+        ev.OfferingCompleted,
+        ev.FloatReduced,
+    )
     for event in subjects:
         changes_shares = isinstance(event, ev.ActionAnnounced) and event.scope != "distribution"
         if changes_shares or isinstance(event, kinds):
@@ -141,7 +232,7 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
             if review.reference and since.get(s, date.max) <= review.reference
         ]
         if stale:
-            tickers = ", ".join(sorted(register(book).ticker(s, review.on) for s in stale)[:5])
+            tickers = ", ".join(sorted(directory(book).ticker(s, review.on) for s in stale)[:5])
             yield (
                 f"{review.index}'s review of {review.on} ({fact.label}) was approved without this, "
                 f"and its quantities of {tickers} stand. To redo it, cancel it and propose again"

@@ -9,7 +9,7 @@ from domain import events as ev
 from domain.arithmetic import text, to_places, weights
 from domain.errors import Refusal
 from domain.indices import indices
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
 from projections.history import History
 from projections.reports.floats import turnover
@@ -59,7 +59,7 @@ def _rebalance(before: History, after: History, rebalance: ev.IndexRebalanced) -
     except Refusal:
         # The index stops before that day, which its effect already says.
         return
-    names = register(after.book)
+    names = directory(after.book)
     for label, securities in (("Additions", new.keys() - old), ("Deletions", old.keys() - new)):
         tickers = sorted(names.ticker(security, rebalance.on) for security in securities)
         yield f"{label}: {', '.join(tickers) or 'none'}"

@@ -1,6 +1,6 @@
 """The operator's morning list: what is coming, and what waits for someone."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -11,18 +11,19 @@ from domain.calendar import DAY, calendar_of
 from domain.errors import counted
 from domain.events.actions import ABSORBING
 from domain.indices import Index
+from domain.mergers import mergers
 from domain.offerings import additions
 from domain.publication import official_closes
 from domain.schedule import effective_dates, preview_dates
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import exits
 from domain.values import SecurityId
-from projections.floats import float_if_known
 from projections.history import History, Row
 from projections.index.actions import treatments
 from projections.index.fold import Fold
 from projections.index.state import Halt
 from projections.market import actions_between, awaiting_listing, last_priced_day
+from projections.register.floats import float_if_known
 from projections.reports.levels import overdue_review
 from projections.reports.readiness import undesignated
 from projections.reports.restatements import differences
@@ -42,18 +43,33 @@ class _Item(NamedTuple):
         return {"index": code, "ticker": ticker} | fields
 
 
-def due(history: History, chosen: Sequence[Index], morning: date | None, days: int) -> list[Row]:
-    """Without `morning`, it is the trading day after each market's last prices."""
+def due(
+    history: History,
+    chosen: Sequence[Index],
+    morning: date | None,
+    days: int,
+    outdated: Mapping[str, str],
+) -> list[Row]:
+    """Without `morning`, it is the trading day after each market's last prices.
+
+    `outdated` names, for an index, the preset that it took and that has since moved on.
+    """
     book, rows = history.book, []
     for fact in open_proposals(book):
         what = f"{proposal_label(fact.id)}: {fact.event.command}"
         rows.append(_Item(None, "proposal", what, awaits="approval").row())
     for index in chosen:
+        if preset := outdated.get(index.code):
+            what = (
+                f"the preset has moved on; see `index amend {index.code} --methodology {preset} "
+                "--dry-run`"
+            )
+            rows.append(_Item(None, "preset", what, awaits="decision").row(index.code))
         calendar = calendar_of(book, index.market)
         priced = last_priced_day(book, index.market)
         start = morning or (calendar.after(priced) if priced else index.inception)
         for item in _Agenda(history, index, start, start + timedelta(days=days)).items():
-            ticker = register(book).ticker(item.security, start) if item.security else None
+            ticker = directory(book).ticker(item.security, start) if item.security else None
             rows.append(item.row(index.code, ticker))
     return sorted(
         rows, key=lambda row: (row["date"] or date.min, row["index"] or "", row["ticker"] or "")
@@ -65,7 +81,7 @@ class _Agenda:
         self.history, self.book, self.index = history, history.book, index
         self.start, self.end = start, end
         self.calendar = calendar_of(self.book, index.market)
-        self.describe = register(self.book).describe
+        self.describe = directory(self.book).describe
         self.last, self.halt = history.last_close(index.code)
 
     def items(self) -> Iterator[_Item]:
@@ -109,8 +125,10 @@ class _Agenda:
         for day, actions in actions_between(self.book, self.start, self.end):
             for action in (fact.event for facts in actions.values() for fact in facts):
                 security, is_absorbed = action.security, action.kind in ABSORBING
-                if security in members or (is_absorbed and action.other in members):
-                    is_a_choice = is_absorbed and action.other not in members
+                chains = (m for m in mergers(self.book).get(day, ()) if m.fact.event == action)
+                survivor = next((merger.survivor for merger in chains), None)
+                if security in members or survivor in members:
+                    is_a_choice = is_absorbed and survivor not in members
                     awaits = "decision" if is_a_choice and (security, day) not in decided else None
                     rule = "manual 3.5" if action.scope == "restructuring" else "manual 1.3"
                     yield _Item(day, "ex-date", self.describe(action), rule, awaits, security)

@@ -8,7 +8,7 @@ from domain import events as ev
 from domain.arithmetic import figure
 from domain.book import by_security
 from domain.calendar import DAY, calendar_of
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import episodes
 from projections.history import History, Row
 from projections.index.fold import Fold
@@ -38,7 +38,7 @@ def explanation(history: History, entries: Entries, code: str, day: date) -> Row
         fold.open(day)
         contributions = _closed(fold) if has_closed else []
     moves = [*fold.moves, *_circumstances(fold, before.day if before else day - DAY)]
-    names = register(fold.book)
+    names = directory(fold.book)
     book = fold.book
     changes = [
         {
@@ -71,7 +71,7 @@ def _closed(fold: Fold) -> list[Row]:
     """Close the day. The points add up to the change in level, but for its rounding."""
     opening = fold.basket.lines()
     divisor = Fraction(fold.divisor)
-    names = register(fold.book)
+    names = directory(fold.book)
     fold.close()
     rows: list[Row] = []
     for security, (held, close) in fold.basket.lines().items():

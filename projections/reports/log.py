@@ -9,7 +9,7 @@ from domain.book import Book, cancelled, view
 from domain.entries import Entry, event_data
 from domain.events import CalculationUpgraded, ChangeProposed, Event, Fact, MarketEvent, QuotesEvent
 from domain.indices import indices
-from domain.securities import register
+from domain.securities import directory
 from domain.values import FACTS_PER_ENTRY, SecurityId, fact_label
 from projections.history import Row
 from projections.reach import indices_reading, subject_of
@@ -42,7 +42,7 @@ def cited(book: Book, entries: Entries, fact: Fact[Event]) -> Row:
         "actor": entry.actor,
         "proposed_by": proposer(book, entries, fact.position),
         "reason": entry.reason,
-        "description": register(book).describe(fact.event),
+        "description": directory(book).describe(fact.event),
         "replaces": fact_label(fact.event.replaces) if fact.event.replaces else None,
     }
 
@@ -96,7 +96,7 @@ def log(
     public: bool = False,
 ) -> Iterator[Row]:
     """With `public`, entries that propose or reject are left out: they are market-sensitive."""
-    names = register(book)
+    names = directory(book)
     for fact in facts:
         event = fact.event
         subject = subject_of(book, fact)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from domain.arithmetic import weights
 from domain.events.securities import STATUS_WORDS
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import episodes
 from domain.values import SecurityId
 from projections.history import History, Row
@@ -31,19 +31,21 @@ def portfolio(history: History, code: str, day: date, at: Moment = "close") -> R
 def constituents(fold: Fold, at: Moment) -> list[Row]:
     book = fold.book
     lines = fold.basket.lines()
-    names = register(fold.book)
+    names = directory(fold.book)
     ordered = sorted(lines, key=lambda security: names.ticker(security, fold.day))
     shares = weights({s: lines[s][0] * Fraction(lines[s][1]) for s in ordered})
-    rules = fold.index.methodology(fold.bases.based_on).free_float
     statuses = conditions(fold, at)
     return [
         {
             "ticker": names.ticker(security, fold.day),
             "quantity": lines[security][0],
             "price": lines[security][1],
-            "float_factor": fold.bases.basis(book, security, rules).factor,
+            "float_factor": fold.bases.basis(book, security).factor,
             "weight": shares[security],
             "status": statuses.get(security),
+            "weighting_factor": fold.bases.weighting_factor(
+                book, security, fold.day, lines[security][0]
+            ),
         }
         for security in ordered
     ]

@@ -1,5 +1,6 @@
 """A review as operators read it: the new portfolio, and why each candidate is in or out."""
 
+import math
 from decimal import Decimal
 from fractions import Fraction
 
@@ -7,17 +8,18 @@ from domain.arithmetic import figure, weights
 from domain.book import Book
 from domain.indices import index_named
 from domain.review.selection import Verdict
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
 from projections.history import Row
 from projections.index.fold import followed_portfolio
+from projections.register.steps import growth_between
 from projections.reports.floats import turnover
 from projections.review.review import Review
 
 
 def preview(book: Book, review: Review) -> Row:
     rebalance = review.rebalance
-    names = register(book)
+    names = directory(book)
     lines, shares = _lines(book, review)
     held = review.current.basket.lines() if review.current else {}
     before = weights({s: quantity * Fraction(price) for s, (quantity, price) in held.items()})
@@ -67,18 +69,31 @@ def _lines(
     """Quantities as they will be on the effective date, and weights as they were struck."""
     struck = review.rebalance.quantities
     index = index_named(book, review.rebalance.index)
-    basket = followed_portfolio(book, index, review.rebalance).basket
+    members = review.current.basket.quantities if review.current else ()
+    basket = followed_portfolio(book, index, review.rebalance, members).basket
     if basket.quantities.keys() != struck.keys():
         lines = basket.lines()
         return lines, weights(
             {s: quantity * Fraction(price) for s, (quantity, price) in lines.items()}
         )
-    lines = {}
+    lines, growth = {}, {}
     for security, now in basket.quantities.items():
-        price, was = review.prices[security], struck[security]
-        lines[security] = now, price if now == was else figure(Fraction(price) * was / now)
+        growth[security] = math.prod(
+            growth_between(book, security, review.cutoff, review.rebalance.on), start=Fraction(1)
+        )
+        price = review.prices[security]
+        lines[security] = (
+            now,
+            price if growth[security] == 1 else figure(Fraction(price) / growth[security]),
+        )
+    # An offering, merger or tender since has moved a weight, where a split has not.
+    if any(
+        abs(now - struck[s] * growth[s]) > 2 + growth[s] + now // 10**6
+        for s, (now, _) in lines.items()
+    ):
+        return lines, weights({s: now * Fraction(price) for s, (now, price) in lines.items()})
     capped = {security for security in struck if review.weighted[security].cap}
-    ordered = sorted(struck, key=register(book).ticker)
+    ordered = sorted(struck, key=directory(book).ticker)
     return lines, weights(
         {security: review.weighted[security].weight for security in ordered}, capped
     )

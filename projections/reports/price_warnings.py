@@ -11,7 +11,7 @@ from domain.events import ActionAnnounced, PricesRecorded, TradingRecorded
 from domain.indices import indices
 from domain.methodology import Publication
 from domain.review.tradability import wrapped_count, wrapped_counts
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.statuses import endings, under
 from domain.values import SecurityId
 from projections.history import History
@@ -59,7 +59,7 @@ def _in_recovery(history: History, prices: Sequence[PricesRecorded]) -> Iterator
 
 
 def _not_trading(book: Book, prices: Sequence[PricesRecorded]) -> Iterator[str]:
-    names = register(book)
+    names = directory(book)
     told = set[SecurityId]()
     for event in prices:
         why = {s: "it no longer exists" for s, (day, _) in endings(book).items() if day <= event.on}
@@ -73,7 +73,7 @@ def _not_trading(book: Book, prices: Sequence[PricesRecorded]) -> Iterator[str]:
 def contradicted_actions(book: Book, actions: Iterable[ActionAnnounced]) -> Iterator[str]:
     """Actions recorded or withdrawn after the close of their ex-date, which does not fit now."""
     for security, day in dict.fromkeys((action.security, action.on) for action in actions):
-        closes = closes_on(book, register(book).market_of.get(security, ""), day)
+        closes = closes_on(book, directory(book).market_of.get(security, ""), day)
         close = closes and closes.get(security)
         if close and (words := _exact_move(book, security, day, close, _move_limit(book))):
             yield f"{words}; check that day's actions"
@@ -121,7 +121,7 @@ def _exact_move(
         or profile(book, security, day).share_class == "other"
     ):
         return None
-    return large_move(register(book).ticker(security, day), day, start, close)
+    return large_move(directory(book).ticker(security, day), day, start, close)
 
 
 def _wrapped(book: Book, trading: Sequence[TradingRecorded]) -> Iterator[str]:
@@ -130,4 +130,4 @@ def _wrapped(book: Book, trading: Sequence[TradingRecorded]) -> Iterator[str]:
         days = trading_between(book, market, min(fresh) - _USUAL_TRADE_SPAN, max(fresh))
         for day, security, trades in wrapped_counts(days):
             if day in fresh:
-                yield wrapped_count(register(book).ticker(security, day), day, trades)
+                yield wrapped_count(directory(book).ticker(security, day), day, trades)

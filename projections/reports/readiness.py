@@ -10,7 +10,7 @@ from domain.arithmetic import figure, text
 from domain.book import Book, view
 from domain.calendar import calendar_of
 from domain.events import IndexRebalanced
-from domain.securities import register
+from domain.securities import directory
 from domain.statuses import is_suspended, under
 from domain.values import SecurityId
 from projections.history import History
@@ -56,7 +56,7 @@ def closes_to_publish(
 def _warnings(fold: Fold, opening: Mapping[SecurityId, tuple[int, Decimal]]) -> Iterator[str]:
     book = fold.book
     day = fold.day
-    names = register(fold.book)
+    names = directory(fold.book)
     basket = fold.basket
     limit = fold.index.methodology(day).publication.move_warning
     for security, condition in conditions(fold, "close").items():
@@ -90,7 +90,7 @@ def outsized_gains(fold: Fold) -> Iterator[str]:
         held, now = move.quantity or (0, 0)
         is_at_one_price = move.price is not None and move.price[0] == move.price[1]
         if move.security and is_at_one_price and 0 < _OUTSIZED * held < now:
-            ticker = register(fold.book).ticker(move.security, fold.day)
+            ticker = directory(fold.book).ticker(move.security, fold.day)
             yield (
                 f"{ticker} grows from {held:,} to {now:,} shares on {fold.day} ({move.rule}); "
                 f"check that {fold.index.code}'s quantities are float shares"
@@ -101,7 +101,7 @@ def undesignated(fold: Fold, among: Collection[SecurityId] | None = None) -> Ite
     flagged = fold.basket.closes.in_recovery & fold.basket.quantities.keys()
     flagged = flagged if among is None else flagged.intersection(among)
     for security in sorted(flagged - under(fold.book, "exceptional", fold.day) if flagged else ()):
-        ticker = register(fold.book).ticker(security, fold.day)
+        ticker = directory(fold.book).ticker(security, fold.day)
         yield (
             f"COTAHIST shows {ticker}, a member of {fold.index.code}, in recovery on {fold.day}, "
             f"and no designation is recorded; see `security designate {ticker}`"
@@ -110,9 +110,8 @@ def undesignated(fold: Fold, among: Collection[SecurityId] | None = None) -> Ite
 
 def _is_reviewed(fold: Fold) -> bool:
     """A fixed basket with no float data can have no review to miss."""
-    rules = fold.index.methodology(fold.day).free_float
     has_floats = any(
-        fold.bases.basis(fold.book, s, rules).factor is not None for s in fold.basket.quantities
+        fold.bases.basis(fold.book, s).factor is not None for s in fold.basket.quantities
     )
     return has_floats or fold.book.last_date(IndexRebalanced, fold.index.code) is not None
 

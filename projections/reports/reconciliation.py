@@ -10,7 +10,7 @@ from domain.arithmetic import figure, text
 from domain.calendar import calendar_of
 from domain.errors import Refusal
 from domain.indices import index_named
-from domain.securities import register
+from domain.securities import directory
 from projections.history import History, Row
 from projections.index.fold import Fold
 from projections.reports.explanation import explanation
@@ -168,7 +168,7 @@ def _last_place(level: Decimal | None) -> Fraction:
 def _wrong_quantities(fold: Fold, official: Mapping[str, int] | None) -> dict[str, str]:
     if official is None:
         return {}
-    names = register(fold.book)
+    names = directory(fold.book)
     ours = {
         names.ticker(security, fold.day): held for security, held in fold.basket.quantities.items()
     }

@@ -77,10 +77,14 @@ def restatements(
         found = [(d, "declined" if d.declined else "pending") for d in differences(history, code)]
         if settled:
             found += [(difference, "restated") for difference in _restated(book, code)]
+        standing = official_closes(book, code) if settled else {}
         responsible = _responsible(book, code, [difference.official for difference, _ in found])
         for difference, status in sorted(found, key=lambda pair: pair[0].day):
             official, now = difference.official, difference.now
-            causes = [entries(p) for p in responsible[difference.day] if p > official.position]
+            until = standing[difference.day].position if status == "restated" else book.position
+            causes = [
+                entries(p) for p in responsible[difference.day] if official.position < p <= until
+            ]
             rows.append(
                 {
                     "index": code,

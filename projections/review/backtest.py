@@ -11,12 +11,13 @@ from domain.errors import Refusal
 from domain.events import IndexCreated, TreatmentChosen
 from domain.events.actions import ABSORBING
 from domain.indices import indices
+from domain.mergers import restructurings
 from domain.methodology import Methodology
 from domain.schedule import effective_dates, reference_date
 from domain.values import SecurityId
 from projections.history import Level
 from projections.index.fold import Fold, followed_portfolio
-from projections.market import last_priced_day, restructurings
+from projections.market import last_priced_day
 from projections.review.review import review
 
 # No recorded index can have this code.
@@ -73,7 +74,7 @@ class Backtest:
             book, index, reviews[0], reference_date(schedule, calendar, reviews[0]), None
         )
         return self._created(
-            reviews[0], followed_portfolio(book, index, first.rebalance).basket.quantities
+            reviews[0], followed_portfolio(book, index, first.rebalance, ()).basket.quantities
         )
 
     def _created(self, day: date, quantities: Mapping[SecurityId, int]) -> IndexCreated:

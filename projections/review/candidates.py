@@ -7,13 +7,14 @@ from domain.book import Book
 from domain.calendar import calendar_of
 from domain.events import CandidateRefused
 from domain.indices import Index
+from domain.mergers import restructurings
 from domain.methodology import Selection
 from domain.review.selection import Candidate
 from domain.review.tradability import TradingRecord
-from domain.securities import issuers, profile, register
+from domain.securities import directory, issuers, profile
 from domain.statuses import endings, episodes, exit_by_rule, exits
 from domain.values import SecurityId
-from projections.market import NO_CLOSES, awaiting_listing, closes_on, restructurings
+from projections.market import NO_CLOSES, Closes, awaiting_listing, closes_on
 
 _SHARES_AND_UNITS = ("common", "preferred", "unit", None)
 
@@ -23,7 +24,7 @@ def universe_of(book: Book, market: str, rules: Selection, day: date) -> set[Sec
     classes = ("fund",) if rules.classes == ("fund",) else _SHARES_AND_UNITS
     return {
         security
-        for security, home in register(book).market_of.items()
+        for security, home in directory(book).market_of.items()
         if home == market and profile(book, security, day).share_class in classes
     }
 
@@ -33,17 +34,18 @@ def candidates_for(
     index: Index,
     effective: date,
     cutoff: date,
+    traded_on: date,
     members: Collection[SecurityId],
     records: Mapping[SecurityId, TradingRecord],
 ) -> list[Candidate]:
     rules = index.methodology(effective)
-    names = register(book)
+    names = directory(book)
     considered = set(members)
+    closes = closes_on(book, index.market, traded_on) or NO_CLOSES
     if rules.selection.kind != "members":
-        closes = closes_on(book, index.market, cutoff) or NO_CLOSES
         considered |= {s for s, record in records.items() if record.days_traded}
         considered |= closes.columns.keys() & names.market_of.keys()
-    barred = _barred(book, index, cutoff, members)
+    barred = _barred(book, index, cutoff, closes, members)
     refusals = book.facts(CandidateRefused, index.code, effective, effective)
     refused = {f.event.security: f"manual 3.3: refused by decision {f.label}" for f in refusals}
     protected = _protected(book, index, effective, cutoff)
@@ -73,9 +75,8 @@ def _wrong_class(book: Book, security: SecurityId, rules: Selection, day: date) 
 
 
 def _barred(
-    book: Book, index: Index, day: date, members: Collection[SecurityId]
+    book: Book, index: Index, day: date, closes: Closes, members: Collection[SecurityId]
 ) -> dict[SecurityId, str]:
-    closes = closes_on(book, index.market, day) or NO_CLOSES
     barred = dict.fromkeys(closes.in_recovery, "3: COTAHIST shows its issuer in recovery")
     calendar = calendar_of(book, index.market)
     for episode in episodes(book):

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
-from domain.book import Book, by_security
+from domain.book import Book
 from domain.calendar import Calendar, calendar_of
+from domain.cautions import Caution
 from domain.errors import refuse_if
 from domain.events import FloatReduced
-from domain.events.actions import ABSORBING
 from domain.indices import Index
+from domain.mergers import Merger, mergers, restructurings
 from domain.review.tradability import (
     PLACES,
     VALUE_SCALE,
@@ -22,13 +23,18 @@ from domain.review.tradability import (
     wrapped_counts,
 )
 from domain.schedule import cycle_start
-from domain.securities import profile, register
+from domain.securities import directory, profile
 from domain.statuses import episodes, exit_by_rule
 from domain.values import SecurityId
-from projections.market import closes_on, restructurings, share_actions, trading_between
+from projections.market import NO_CLOSES, closes_on, trading_between
+from projections.register.steps import reductions, reverse_splits
 
 Days = Mapping[date, Mapping[SecurityId, Trading]]
-Flows = dict[SecurityId, tuple[int, int]]
+Flows = dict[SecurityId, tuple[int | Fraction, int | Fraction]]
+
+_IDLE = Trading(0, 0, 0)
+# A member that misses fewer of the window's first days may just have been quiet.
+_LATE_START = 10
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,9 @@ class Window:
     ranked_days: Sequence[date]
     """For tradability and value share: all but the last two."""
     last_cycle: date
+    ends: date
+    """The cycle's last day, unless the window stops earlier for a preview."""
+    counts_recovery: bool
 
 
 def window_of(index: Index, calendar: Calendar, effective: date, cutoff: date) -> Window:
@@ -46,7 +55,9 @@ def window_of(index: Index, calendar: Calendar, effective: date, cutoff: date) -
     calendar.require_open(start)
     ranked = calendar.between(start, min(cutoff, calendar.before(effective, 3)))
     last_cycle = cycle_start(rules.schedule, calendar, effective, 1)
-    return Window(calendar.between(start, cutoff), ranked, last_cycle)
+    ends = calendar.before(effective) if cutoff >= calendar.before(effective, 3) else cutoff
+    counts_recovery = rules.selection.days_in_recovery == "count"
+    return Window(calendar.between(start, cutoff), ranked, last_cycle, ends, counts_recovery)
 
 
 class Records:
@@ -54,22 +65,28 @@ class Records:
         self.book, self.index, self.window, self.universe = book, index, window, universe
         self.start, self.end = window.days[0], window.days[-1]
         recorded = trading_between(book, index.market, self.start, self.end)
-        self.days: Days = {
-            day: {s: trading for s, trading in recorded.get(day, {}).items() if s in universe}
-            for day in window.days
-        }
+        self.days: Days = {day: self._counted(day, recorded.get(day, {})) for day in window.days}
         self.notes: dict[SecurityId, list[str]] = {}
         self._require_complete()
         self.counted_from = self._lifted()
-        self.reductions = [
-            fact.event
-            for facts in by_security(book, FloatReduced).values()
-            for fact in facts
-            if self.start < fact.event.on <= self.end
+        # On one day a merger comes first, as it does in the register.
+        changes: list[Merger | FloatReduced] = [
+            m for found in mergers(book).values() for m in found
         ]
-        actions = [f.event for f in restructurings(book) if self.start < f.event.on <= self.end]
-        self.mergers = [action for action in actions if action.kind in ABSORBING]
+        changes += [fact.event for facts in reductions(book).values() for fact in facts]
+        self.changes = sorted(
+            (c for c in changes if self.start < c.on <= self.end), key=lambda c: c.on
+        )
+        self.mergers = [change for change in self.changes if isinstance(change, Merger)]
+        actions = (f.event for f in restructurings(book) if self.start < f.event.on <= self.end)
         self.spin_offs = [action for action in actions if action.kind == "spin_off"]
+
+    def _counted(
+        self, day: date, trading: Mapping[SecurityId, Trading]
+    ) -> dict[SecurityId, Trading]:
+        closes = closes_on(self.book, self.index.market, day) or NO_CLOSES
+        idle = () if self.window.counts_recovery else closes.in_recovery
+        return {s: _IDLE if s in idle else row for s, row in trading.items() if s in self.universe}
 
     def measured(self) -> dict[SecurityId, TradingRecord]:
         ratios, values, all_value = self._sums(self.window.ranked_days)
@@ -87,19 +104,20 @@ class Records:
                 average_price=prices.get(security),
                 notes=tuple(self.notes.get(security, ())),
                 maybe_listed_on=self._maybe_listed_on(security, traded[security]),
+                begins_on=self._begins_on(security),
             )
             for security in self.universe
         }
 
-    def wrapped(self) -> list[str]:
-        names = register(self.book)
+    def wrapped(self) -> list[Caution]:
+        names = directory(self.book)
         return [
             wrapped_count(names.ticker(security, day), day, trades)
             for day, security, trades in wrapped_counts(self.days)
         ]
 
     def _require_complete(self) -> None:
-        names = register(self.book)
+        names = directory(self.book)
         missing = []
         lacking: dict[SecurityId, list[date]] = {}
         for day, trading in self.days.items():
@@ -146,16 +164,21 @@ class Records:
 
     def _flows(self, day: date) -> Flows:
         """A day's trades and value for each stock, as altered by what happened later."""
-        flows = {s: (t.trades or 0, t.value or 0) for s, t in self.days[day].items()}
+        flows: Flows = {s: (t.trades or 0, t.value or 0) for s, t in self.days[day].items()}
         for security, since in self.counted_from.items():
             if day < since:
                 flows.pop(security, None)
-        for merger in self.mergers:
-            if day < merger.on and merger.security in flows and merger.other in self.universe:
-                assert merger.other is not None
-                absorbed = flows.pop(merger.security)
-                own = flows.get(merger.other, (0, 0))
-                flows[merger.other] = (own[0] + absorbed[0], own[1] + absorbed[1])
+        for change in self.changes:
+            giver = change.absorbed if isinstance(change, Merger) else change.security
+            if day >= change.on or giver not in flows:
+                continue
+            part, (trades, value) = Fraction(change.fraction), flows[giver]
+            if isinstance(change, Merger):
+                if change.survivor not in self.universe:
+                    continue
+                own = flows.get(change.survivor, (0, 0))
+                flows[change.survivor] = (own[0] + trades * part, own[1] + value * part)
+            flows[giver] = (trades * (1 - part), value * (1 - part))
         return flows
 
     def _sums(self, days: Sequence[date]) -> tuple[Counter[SecurityId], Counter[SecurityId], int]:
@@ -166,17 +189,9 @@ class Records:
             all_trades = sum(t.trades or 0 for t in self.days[day].values())
             all_value = sum(t.value or 0 for t in self.days[day].values())
             window_value += all_value
-            left: dict[SecurityId, Fraction] = {}
-            for cut in self.reductions:
-                if day < cut.on:
-                    left[cut.security] = left.get(cut.security, 1) * (1 - Fraction(cut.fraction))
             for security, (trades, value) in self._flows(day).items():
-                ratio = daily_tradability(trades, value, all_trades, all_value)
-                if security in left:
-                    # Scaling both trades and value scales the ratio by just as much.
-                    ratio, value = int(ratio * left[security]), int(value * left[security])
-                ratios[security] += ratio
-                values[security] += value
+                ratios[security] += daily_tradability(trades, value, all_trades, all_value)
+                values[security] += int(value)
         return ratios, values, window_value
 
     def _share_among_spin_offs(
@@ -212,7 +227,7 @@ class Records:
     def _days_counted(self, security: SecurityId) -> int:
         since = self.counted_from.get(security, self.start)
         listed_on = profile(self.book, security, self.end).listed_on
-        pooled = any(merger.other == security for merger in self.mergers)
+        pooled = any(merger.survivor == security for merger in self.mergers)
         if listed_on and since < listed_on < self.window.last_cycle and not pooled:
             since = listed_on
             self._note(
@@ -230,6 +245,13 @@ class Records:
         would_pass = days_traded >= needed * sum(day >= first for day in self.window.days)
         return first if would_pass and not profile(self.book, security).listed_on else None
 
+    def _begins_on(self, security: SecurityId) -> date | None:
+        first = self._first_trade(security)
+        if not first or self.window.days.index(first) < _LATE_START:
+            return None
+        listed_on = profile(self.book, security).listed_on or date.min
+        return None if listed_on > self.start or security in self.notes else first
+
     def _average_prices(self) -> dict[SecurityId, Fraction]:
         """Manual 1.4: value over volume in the last cycle, restated for reverse splits."""
         days = [day for day in self.window.days if day >= self.window.last_cycle]
@@ -240,30 +262,23 @@ class Records:
                 (d, self.days[d][security]) for d in days if d >= since and security in self.days[d]
             ]
             volumes: list[Fraction | int] = [row.volume or 0 for _, row in rows]
-            for fact in share_actions(self.book, security):
-                split = fact.event
-                if (
-                    split.kind == "split"
-                    and split.ratio
-                    and split.ratio < 1
-                    and split.on <= self.end
-                ):
+            for ex_date, ratio in reverse_splits(self.book, security):
+                if ex_date <= self.window.ends:
                     pairs = zip(rows, volumes, strict=True)
-                    volumes = [v * split.ratio if day < split.on else v for (day, _), v in pairs]
+                    volumes = [v * ratio if day < ex_date else v for (day, _), v in pairs]
             if volume := sum(volumes):
                 value = sum(row.value or 0 for _, row in rows)
                 prices[security] = Fraction(value, 10**VALUE_SCALE) / volume
         return prices
 
     def _note_adjustments(self) -> None:
-        for cut in self.reductions:
+        for cut in (change for change in self.changes if isinstance(change, FloatReduced)):
             self._note(
                 cut.security, f"manual 3.6: its record before {cut.on} is scaled to its float"
             )
         for merger in self.mergers:
-            assert merger.other is not None
-            absorbed = register(self.book).ticker(merger.security, merger.on)
-            self._note(merger.other, f"manual 3.5 III: its record is pooled with {absorbed}'s")
+            absorbed = directory(self.book).ticker(merger.absorbed, merger.on)
+            self._note(merger.survivor, f"manual 3.5 III: its record is pooled with {absorbed}'s")
 
     def _note(self, security: SecurityId, note: str) -> None:
         self.notes.setdefault(security, []).append(note)

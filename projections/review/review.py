@@ -1,27 +1,33 @@
 """One review: selection, then weights, then quantities, from nothing later than its cutoff."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
+from domain.arithmetic import figure, to_decimal
 from domain.book import Book
 from domain.calendar import DAY, calendar_of
+from domain.cautions import Caution
 from domain.entries import canonical, event_data, sha256
 from domain.errors import Refusal, refuse_if
 from domain.events import Basis, IndexRebalanced
 from domain.indices import Index, index_named
+from domain.mergers import restructurings
 from domain.review.selection import Verdict, select
 from domain.review.tradability import TradingRecord
 from domain.review.weighting import Line, Weighted, weigh
-from domain.schedule import is_scheduled, preview_dates, reference_date
+from domain.schedule import is_scheduled, preview_dates, reference_date, weighting_date
 from domain.securities import issuers
 from domain.values import SecurityId
 from projections.history import History
 from projections.index.fold import Fold
 from projections.market import closes_on, last_price
+from projections.register.steps import growth_between
 from projections.review.candidates import candidates_for, universe_of
+from projections.review.doubts import doubts
 from projections.review.quantities import FloatReview
 from projections.review.records import Records, window_of
 
@@ -34,7 +40,7 @@ class Review:
     weighted: dict[SecurityId, Weighted]
     prices: dict[SecurityId, Decimal]
     current: Fold | None
-    warnings: Sequence[str]
+    warnings: Sequence[Caution]
 
     @property
     def inputs(self) -> str:
@@ -65,36 +71,54 @@ def review_of(
         raise Refusal(
             f"a review must take effect after {index.code}'s first day, {index.inception}"
         )
-    cutoff = reference_date(schedule, calendar, effective)
+    cutoff = last_close = reference_date(schedule, calendar, effective)
     if preview is not None:
         dates = preview_dates(schedule, calendar, effective)
         if preview > len(dates):
             raise Refusal(f"{index.code}'s schedule has only {len(dates)} preview")
         cutoff = min(cutoff, calendar.before(released + DAY) if released else dates[preview - 1])
+        # Where weights are set before the reference date, previews go out before the day's close.
+        is_morning = weighting_date(schedule, calendar, effective) < last_close
+        last_close = calendar.before(cutoff) if is_morning else cutoff
     since = book.facts(IndexRebalanced, index.code, cutoff, effective - DAY)
     members_on = max(cutoff, index.inception, *(fact.event.on for fact in since))
     # Missing prices are reported by the review itself, which knows all the days it needs.
     current = history.at_close(index.code, members_on, projecting=True)
-    return review(book, index, effective, cutoff, current)
+    return review(book, index, effective, cutoff, current, last_close if preview else None)
 
 
-def review(book: Book, index: Index, effective: date, cutoff: date, current: Fold | None) -> Review:
+def review(
+    book: Book,
+    index: Index,
+    effective: date,
+    cutoff: date,
+    current: Fold | None,
+    preview_close: date | None = None,
+) -> Review:
+    """`preview_close` is the last close that a preview may use."""
     rules = index.methodology(effective)
     calendar = calendar_of(book, index.market)
+    traded_on = preview_close or cutoff
+    weighted_on = min(
+        weighting_date(rules.schedule, calendar, effective), preview_close or date.max
+    )
     records: dict[SecurityId, TradingRecord] = {}
-    warnings: list[str] = []
+    warnings: list[Caution] = []
     if rules.measures_trading:
         universe = universe_of(book, index.market, rules.selection, cutoff)
-        measured = Records(book, index, window_of(index, calendar, effective, cutoff), universe)
+        window = window_of(index, calendar, effective, traded_on)
+        measured = Records(book, index, window, universe)
         records = measured.measured()
         warnings = measured.wrapped()
-    if closes_on(book, index.market, cutoff) is None:
-        raise Refusal(f"the review needs the prices of its reference date, {cutoff}; import them")
+    for day, meaning in ((weighted_on, "weighting"), (traded_on, "reference")):
+        if closes_on(book, index.market, day) is None:
+            meaning = "reference" if day == cutoff else meaning
+            raise Refusal(f"the review needs the prices of its {meaning} date, {day}; import them")
     members = current.basket.quantities if current else {}
     verdicts = select(
-        candidates_for(book, index, effective, cutoff, members, records), rules.selection
+        candidates_for(book, index, effective, cutoff, traded_on, members, records), rules.selection
     )
-    warnings += filter(None, map(_undated_listing, verdicts))
+    warnings += doubts(book, verdicts, traded_on)
     chosen = [verdict for verdict in verdicts if verdict.selected]
     if not chosen:
         raise Refusal(f"no stock qualifies for {index.code} on {effective}")
@@ -102,9 +126,13 @@ def review(book: Book, index: Index, effective: date, cutoff: date, current: Fol
         rules.schedule.annual_month and is_scheduled(rules.schedule, calendar, effective)
     )
     selected = {verdict.candidate.security for verdict in chosen}
-    floats = FloatReview(book, rules.free_float, effective, cutoff, is_annual, current, selected)
-    lines, bases, prices = _lines(book, index, chosen, floats)
+    floats = FloatReview(book, index, effective, cutoff, is_annual, current, selected)
+    lines, bases, prices = _lines(book, chosen, floats, weighted_on)
     weighted = weigh(lines, rules.weighting)
+    for security, line in weighted.items():
+        bases[security] = bases[security].model_copy(
+            update={"weighting_factor": figure(line.factor)}
+        )
     quantities = {
         security: line.quantity for security, line in sorted(weighted.items()) if line.quantity
     }
@@ -126,34 +154,49 @@ def review(book: Book, index: Index, effective: date, cutoff: date, current: Fol
     )
 
 
-def _undated_listing(verdict: Verdict) -> str | None:
-    first = verdict.candidate.record.maybe_listed_on
-    failed = [test.name for test in verdict.tests if not test.passed]
-    if verdict.selected or not first or failed != ["presence"]:
-        return None
-    return (
-        f"{verdict.candidate.ticker} fails only presence, and first traded on {first}; if it was "
-        "listed then, give its listed_on with `import securities`"
+def _weighting_price(
+    book: Book, security: SecurityId, day: date, floats: FloatReview
+) -> Decimal | None:
+    """The close of the weighting day, for a share as it is on the reference date."""
+    rules, reference = floats.index.methodology(floats.effective), floats.reference
+    price = last_price(book, security, day, rules)
+    if price is None or day == reference:
+        return price or last_price(book, security, reference, rules)
+    first, last = sorted((day, reference))
+    growth = math.prod(growth_between(book, security, first, last), start=Fraction(1))
+    # A child that is weighted apart is no part of its parent's price, and one that is not, is.
+    events = (fact.event for fact in restructurings(book) if first < fact.event.on <= last)
+    given = sum(
+        (event.ratio or 0) * Fraction(event.price or 0)
+        for event in events
+        if event.security == security
+    )
+    if growth == 1 and not given:
+        return price
+    return to_decimal(
+        (Fraction(price) - given) / growth if day < reference else Fraction(price) * growth + given
     )
 
 
 def _lines(
-    book: Book, index: Index, chosen: Sequence[Verdict], floats: FloatReview
+    book: Book, chosen: Sequence[Verdict], floats: FloatReview, weighted_on: date
 ) -> tuple[list[Line], dict[SecurityId, Basis], dict[SecurityId, Decimal]]:
     lines, bases, prices, problems = [], {}, {}, []
     issuer_of = issuers(book, floats.reference)
     for verdict in chosen:
         candidate, security = verdict.candidate, verdict.candidate.security
         try:
-            quantity, bases[security] = floats.quantity(security)
+            bases[security] = floats.basis(security)
+            quantity = bases[security].float_shares or 0
         except Refusal as refusal:
             if not (candidate.protected and floats.current):
                 problems.append(str(refusal))
                 continue
             quantity = floats.current.basket.quantities[security]
             bases[security] = Basis(as_of=floats.reference)
-            floats.warnings.append(f"{candidate.ticker}: no float yet, so it keeps its quantity")
-        price = last_price(book, security, floats.reference, index.methodology(floats.effective))
+            words = f"{candidate.ticker}: no float yet, so it keeps its quantity"
+            floats.warnings.append(Caution("no-float", words, candidate.ticker))
+        price = _weighting_price(book, security, weighted_on, floats)
         if price is None:
             problems.append(f"{candidate.ticker} has no price up to {floats.reference}")
         elif quantity:

@@ -39,6 +39,18 @@ TABLES = {
         "rulebook",
         {"ticker": str, "factor": str, "float_shares": int, "provisional": bool},
     ),
+    "carried_floats": ReadTable(
+        "security",
+        "rulebook",
+        {
+            "ticker": str,
+            "factor": str,
+            "float_shares": int,
+            "provisional": bool,
+            "shares": int,
+            "carried": bool,
+        },
+    ),
     "notices": ReadTable(
         "fact", None, {"index": str, "security": int, "kind": str, "text": str}, False
     ),

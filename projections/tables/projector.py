@@ -17,13 +17,13 @@ from domain.free_float import RULEBOOKS
 from domain.indices import Index, indices
 from domain.methodology import FreeFloat
 from domain.publication import official_closes, status
-from domain.securities import register
+from domain.securities import directory
 from domain.values import SecurityId
-from projections.floats import Float, float_history
 from projections.history import History, Row
 from projections.index.fold import Fold
 from projections.index.state import Halt, Snapshot
 from projections.reach import reach_of
+from projections.register.floats import Float, float_days
 from projections.tables.layout import TABLES, Update
 from projections.tables.upgrades import send_again
 
@@ -157,7 +157,7 @@ class _IndexRows:
                 yield {"ticker": ticker, "security": security, "quantity": quantity}
 
     def _lines(self, snapshot: Snapshot) -> dict[str, tuple[SecurityId, int]]:
-        names = register(self.book)
+        names = directory(self.book)
         return {names.ticker(s, snapshot.day): (s, held) for s, held in snapshot.quantities.items()}
 
 
@@ -206,25 +206,36 @@ def refresh_floats(
     book: Book, securities: Iterable[SecurityId], tables: Tables, update: Update
 ) -> None:
     for security in securities:
-        rows = [
-            {
-                "security": security,
-                "date": day,
-                "rulebook": rulebook,
-                "ticker": register(book).ticker(security, day),
-                "factor": _factor_text(found),
-                "float_shares": found.judgement.float_shares if found else None,
-                "provisional": bool(found and found.doubts),
-            }
-            for rulebook in RULEBOOKS
-            for day, found in float_history(book, security, FreeFloat(rulebook=rulebook)).items()
-        ]
-        old = tables.rows("float_factors", str(security), date.min, date.max)
-        update.replace("float_factors", old, rows)
+        tables_of: dict[str, list[Row]] = {"float_factors": [], "carried_floats": []}
+        for rulebook in RULEBOOKS:
+            last: dict[str, Row | None] = {}
+            for day, filed, carried in float_days(book, security, FreeFloat(rulebook=rulebook)):
+                ticker = directory(book).ticker(security, day)
+                more = {
+                    "shares": carried and carried.ownership.shares,
+                    "carried": bool(carried and carried.carried),
+                }
+                for table, found, values in (
+                    ("float_factors", filed, {}),
+                    ("carried_floats", carried, more),
+                ):
+                    row = _float_values(ticker, found) | values
+                    if (row if found else None) != last.get(table):
+                        tables_of[table].append(
+                            {"security": security, "date": day, "rulebook": rulebook} | row
+                        )
+                        last[table] = row if found else None
+        for table, rows in tables_of.items():
+            update.replace(table, tables.rows(table, str(security), date.min, date.max), rows)
 
 
-def _factor_text(found: Float | None) -> str | None:
-    return None if found is None or found.factor is None else text(figure(found.factor))
+def _float_values(ticker: str, found: Float | None) -> Row:
+    return {
+        "ticker": ticker,
+        "factor": None if found is None or found.factor is None else text(figure(found.factor)),
+        "float_shares": found.judgement.float_shares if found else None,
+        "provisional": bool(found and found.doubts),
+    }
 
 
 def _announce(
@@ -248,6 +259,6 @@ def _announce(
                 "index": getattr(event, "index", None),
                 "security": getattr(event, "security", None),
                 "kind": getattr(event, "kind", event.name()),
-                "text": register(book).describe(event),
+                "text": directory(book).describe(event),
             }
             update.replace("notices", (), [notice])

@@ -8,7 +8,7 @@ from datetime import date
 from domain.book import Book
 from domain.events import Event, Fact
 from domain.indices import indices
-from domain.securities import register
+from domain.securities import directory
 from projections.history import History, Row
 from projections.index.state import Snapshot
 from projections.tables.layout import Key, Update
@@ -73,7 +73,7 @@ class Replay:
         for code in filter(portion.has, indices(book)):
             recalculate(book, code, date.min, self.tables, update)
         if portion.market_tables:
-            refresh_floats(book, register(book).market_of, self.tables, update)
+            refresh_floats(book, directory(book).market_of, self.tables, update)
         self.tables.apply(update)
 
     @property

@@ -1,11 +1,14 @@
 """Taking up a new calculation: what it changes for subscribers, and sending them that."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
-from domain.events import CalculationUpgraded
+from domain.book import Book
+from domain.events import CalculationUpgraded, IndexCreated, SecurityRegistered, TickerRenamed
 from domain.events.governance import GoneRow, RevisedRows
+from domain.free_float import RULEBOOKS
+from domain.securities import directory
 from domain.versions import CALCULATION
 from projections.history import Row
 from projections.tables.feed import Message
@@ -27,7 +30,27 @@ def row_in(message: Message) -> Row | None:
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
     is_sound = kinds == (int if layout.subject == "security" else str, str, int)
-    return row if is_sound and isinstance(row.get("ticker", ""), str) else None
+    return row if is_sound and all(type(name) in (int, str) for _, name in _names(row)) else None
+
+
+def believable(old: Sequence[Message], new: Sequence[Message], book: Book) -> Iterator[Message]:
+    """The old feed is a table, which anyone may have altered. It may only name what is known."""
+    rows = filter(None, map(row_in, _calculated(new))) if set(old) - set(new) else ()
+    known = {named for row in rows for named in _names(row)}
+    known |= {("index", fact.event.index) for fact in book.facts(IndexCreated)}
+    known |= {("rulebook", rulebook) for rulebook in RULEBOOKS}
+    known |= {("security", security) for security in directory(book).market_of}
+    known |= {("ticker", fact.event.ticker) for fact in book.facts(SecurityRegistered)}
+    known |= {("ticker", fact.event.ticker) for fact in book.facts(TickerRenamed)}
+    same = set(new)
+    for message in _calculated(old):
+        if message in same or ((row := row_in(message)) and known.issuperset(_names(row))):
+            yield message
+
+
+def _names(row: Row) -> Iterator[tuple[str, object]]:
+    fields = ("index", "security", "ticker", "rulebook")
+    return ((name, row[name]) for name in fields if row.get(name) is not None)
 
 
 def upgrade_for(

@@ -182,9 +182,7 @@ def test_actions_that_may_be_one_and_the_same_are_warned_of(pair):
     ]
     assert "cancel one" in pair(f"import actions {files[0]} {files[1]}")["warnings"][0]
     pair("action add split BBBB3 --ex-date 2025-02-04 --ratio 1:100")
-    assert "record their product" in str(
-        pair("action add split BBBB3 --ex-date 2025-02-04 --ratio 100")["warnings"]
-    )
+    assert pair("action add split BBBB3 --ex-date 2025-02-04 --ratio 100")["warnings"] == []
 
 
 @pytest.mark.parametrize("order", [(7, 8), (8, 7)])

@@ -46,7 +46,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_version_and_completion(ledger):
-    assert ledger.run("--version").stdout.startswith("indexledger 1.")
+    assert ledger.run("--version").stdout.startswith("indexledger 2.")
     assert "_INDEXLEDGER_COMPLETE" in ledger.run("completion zsh").stdout
     environment = {
         "_INDEXLEDGER_COMPLETE": "bash_complete",

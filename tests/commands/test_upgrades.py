@@ -201,3 +201,48 @@ def test_the_earlier_releases_pack_verifies_and_a_forgery_of_it_does_not(tmp_pat
         manifest["files"]["levels.csv"] = sha256(levels)
         forged = zipped(**files | {"levels.csv": levels, "manifest.json": json.dumps(manifest)})
         assert not elsewhere(f"verify {elsewhere.file(forged)}", status=1)["ok"]
+
+
+@pytest.mark.parametrize(
+    "was, now",
+    [
+        ('"security":', '"security":99999999999999999999'),
+        ('"index":"Z"', '"index":"GHOST"'),
+        ('"index":"Z"', '"index":"\\ud800"'),
+        ('"ticker":"', '"ticker":"X'),
+    ],
+)
+def test_an_altered_old_feed_puts_no_stranger_in_the_journal(tmp_path, was, now):
+    old = copied(tmp_path)
+    old.sql(f"UPDATE feed SET message = replace(message, '{was}', '{now}')")
+    assert set(old("upgrade")["indices"]) <= {"X", "Y", "Z"}
+    (data,) = (row["data"] for row in old("log --since 10"))
+    assert all(len(row["item"]) <= 5 and (row.get("security") or 0) < 10**9 for row in data["gone"])
+    assert old("verify")["caches_checked"]
+
+
+def test_a_backup_keeps_the_old_feed_and_an_export_says_that_it_does_not(old, tmp_path):
+    copy = Ledger(tmp_path, tmp_path / "copy.db")
+    old(f"backup {copy.store}")
+    assert copy.feed("levels") == old.feed("levels")
+    old(f"journal export {tmp_path}/all.jsonl")
+    assert "`upgrade` first" in old.stderr
+    assert copy("upgrade")["descriptions"] == old("upgrade")["descriptions"]
+    assert copy.feed("constituents") == old.feed("constituents")
+
+
+def test_old_tables_that_are_behind_still_serve_their_feed(tmp_path):
+    old = copied(tmp_path)
+    feed, seal = old.feed("levels"), old("status --known-at 8")["head"]
+    old.sql(f"UPDATE checkpoint SET position = 8, hash = '{seal}'")
+    assert old.feed("levels") == feed
+
+
+@pytest.mark.parametrize("table", ["snapshots", "feed"])
+def test_a_dropped_table_comes_back_with_its_grants(postgres, old_postgres, table):
+    role = granted(postgres, old_postgres, without=" carried_floats,")
+    old_postgres("upgrade")
+    old_postgres.sql(f"DROP TABLE {table}")
+    old_postgres("rebuild")
+    role("ana")("security suspend BBBB3 --on 2025-03-10")
+    assert role("carla")("verify")["caches_checked"] and role("carla").levels("X")

@@ -122,7 +122,9 @@ def test_sp_excludes_a_strategic_block_from_five_percent(category):
     ],
 )
 def test_sp_leaves_investors_in_the_float(category):
-    assert percent("sp", holds(category, 40, board_seat=True)) == 100
+    assert percent("sp", holds(category, 40)) == 100
+    seated = percent("sp", holds(category, 40, board_seat=True))
+    assert seated == (60 if category == "mutual_fund" else 100)
 
 
 @pytest.mark.parametrize("category", ["asset_manager", "insurer"])

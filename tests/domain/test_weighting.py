@@ -20,12 +20,12 @@ def line(security, shares, tradability=1, issuer=None):
 def test_6_a_stock_is_capped_at_twice_its_share_of_tradability():
     rules = Weighting(liquidity_cap=2)
     at_the_cap = weigh([line(1, 200, 1), line(2, 500, 5), line(3, 300, 4)], rules)
-    assert at_the_cap[1] == (Fraction(1, 5), 200, None)
+    assert at_the_cap[1] == (Fraction(1, 5), 200, None, 1)
     over = weigh([line(1, 600, 1), line(2, 500, 5), line(3, 300, 4)], rules)
     assert over == {
-        1: (Fraction(1, 5), 200, "liquidity"),
-        2: (Fraction(1, 2), 500, None),
-        3: (Fraction(3, 10), 300, None),
+        1: (Fraction(1, 5), 200, "liquidity", Fraction(1, 3)),
+        2: (Fraction(1, 2), 500, None, 1),
+        3: (Fraction(3, 10), 300, None, 1),
     }
 
 
@@ -35,8 +35,8 @@ def test_6_an_issuer_is_capped_at_20_percent_and_its_lines_are_cut_pro_rata():
     assert weigh([line(1, 150, issuer="A"), line(2, 50, issuer="A"), *others], rules)[1].cap is None
     over = weigh([line(1, 900, issuer="A"), line(2, 300, issuer="A"), *others], rules)
     assert (over[1], over[2]) == (
-        (Fraction(15, 100), 150, "issuer"),
-        (Fraction(5, 100), 50, "issuer"),
+        (Fraction(15, 100), 150, "issuer", Fraction(1, 6)),
+        (Fraction(5, 100), 50, "issuer", Fraction(1, 6)),
     )
 
 
@@ -79,7 +79,7 @@ def test_both_caps_hold_together_and_uncapped_stocks_keep_their_float(drawn):
     result, of_issuer = weigh(lines, BOTH_CAPS), Counter()
     total = sum(result[each.security].quantity * each.price for each in lines)
     for each in lines:
-        weight, quantity, cap = result[each.security]
+        weight, quantity, cap, _ = result[each.security]
         of_issuer[each.issuer] += weight
         assert weight <= limit[each.security]
         assert quantity <= each.float_shares if cap else quantity == each.float_shares

@@ -140,3 +140,28 @@ def test_days_past_the_librarys_last_are_recorded_by_hand_under_the_policy(tmp_p
     ledger(f"approve {proposal}", actor="bruno")
     assert [row["date"] for row in ledger(f"calendar show --from {year}-01-01")] == days
     assert ledger("verify")["ok"]
+
+
+@pytest.mark.parametrize(
+    "line, status, said",
+    [
+        ("verify 2>&-", 0, ""),
+        ("journal export - >&-", 1, "standard output is closed"),
+        ("import prices - <&-", 1, "is empty"),
+        ("--version >/dev/full", 1, "could not be written"),
+        ("backup copy.db >/dev/full", 1, "Copied the store to copy.db"),
+    ],
+)
+def test_a_closed_or_full_stream_gives_no_traceback(pair, tmp_path, line, status, said):
+    script = f"{COMMAND} --store {pair.store} {line}"
+    ran = subprocess.run(["sh", "-c", script], capture_output=True, text=True, cwd=tmp_path)
+    assert (ran.returncode, said in ran.stderr, "Traceback" in ran.stderr) == (status, True, False)
+
+
+def test_endless_blank_rows_and_actions_are_refused(pair, monkeypatch):
+    monkeypatch.setattr("infrastructure.formats.limits.BLANK_ROWS", 10)
+    blank = pair.file("date,ticker,close" + "\n" * 20 + "2025-03-03,AAAA3,10\n")
+    assert "10 blank rows" in pair.refused(f"import prices {blank}")
+    splits = "".join(f"AAAA3,split,2025-02-20,{n + 1}:{n}\n" for n in range(1, 102))
+    many = pair.file("ticker,kind,ex_date,ratio\n" + splits)
+    assert "100 actions on one day" in pair.refused(f"import actions {many}")
