@@ -175,8 +175,9 @@ def amend(code: str, methodology: str, day: date, writer: Writer) -> None:
 @click.argument("code")
 @click.argument("ticker")
 @click.argument("treatment", type=click.Choice(get_args(Treatment), case_sensitive=False))
+@on("The restructuring's ex-date. By default, the stock's latest.", required=False)
 @writes(reason_required=True)
-def treat(code: str, ticker: str, treatment: Treatment, writer: Writer) -> None:
+def treat(code: str, ticker: str, treatment: Treatment, day: date | None, writer: Writer) -> None:
     """Decide how one index treats a restructuring.
 
     \b
@@ -192,7 +193,11 @@ def treat(code: str, ticker: str, treatment: Treatment, writer: Writer) -> None:
         names = directory(draft.book)
         for action in (fact.event for fact in reversed(restructurings(draft.book))):
             party = action.other if is_child else action.security
-            if party is None or (action.kind == "spin_off") != is_child:
+            if (
+                party is None
+                or (action.kind == "spin_off") != is_child
+                or day not in (None, action.on)
+            ):
                 continue
             if ticker.upper() in (label.ticker for label in names.of_security[party]):
                 chosen = TreatmentChosen(
@@ -202,6 +207,7 @@ def treat(code: str, ticker: str, treatment: Treatment, writer: Writer) -> None:
                 return
         draft.resolve(ticker, LATEST)
         role = "a spin-off's child" if is_child else "the stock that a merger absorbs"
+        role += f" on {day}" if day else ""
         raise Refusal(f"{ticker.upper()} is not {role}; name that one, once `action add` has it")
 
     writer.record(decide)

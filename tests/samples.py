@@ -105,10 +105,9 @@ Quantidade_Acao_Ordinaria_Circulacao;Quantidade_Acao_Preferencial_Circulacao
 """
 
 
-
-
 def b3_portfolio(path):
     """The quantities and the divisor in one of B3's daily files, read without the product."""
-    rows = [line.split(";") for line in path.read_text(encoding="latin-1").splitlines()[2:] if line]
+    rows = [line.split(";") for line in path.read_text(encoding="latin-1").splitlines()]
+    rows = [row for row in rows if len(row) > 3 and row[3][:1].isdigit()]
     figures = {row[0]: Decimal(row[3].replace(".", "").replace(",", ".")) for row in rows}
     return {name: int(n) for name, n in figures.items() if name.isupper()}, figures["Redutor"]

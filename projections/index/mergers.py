@@ -84,7 +84,10 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
         )
     if treatment not in ("remove", "replace"):
         command = f"index treat {night.index.code} {night.ticker(absorbed)}"
-        cause = f"a member is absorbed by a non-member; decide with `{command} remove|replace`"
+        dated = f" --on {night.day}" if merger.fraction < 1 else ""
+        cause = (
+            f"a member is absorbed by a non-member; decide with `{command} remove|replace{dated}`"
+        )
         raise night.halt(cause, merger.facts, "decision")
     rule = f"{clause}: the operator chose to {treatment} the absorbed member"
     return _Gain(merger, decided, rule, received if treatment == "replace" else 0, None)

@@ -21,7 +21,16 @@ from domain.securities import directory, profile
 from domain.values import SecurityId
 from projections.register import state as change
 from projections.register.state import Override, State
-from projections.register.steps import Growth, Moment, Phase, Step, classified, limits_on, steps_of
+from projections.register.steps import (
+    Growth,
+    Moment,
+    Phase,
+    Step,
+    as_amended,
+    classified,
+    limits_on,
+    steps_of,
+)
 from projections.register.units import Units
 
 
@@ -58,13 +67,17 @@ def _hides_any(book: Book, security: SecurityId, day: date, public_by: date) -> 
 @view
 def _fold(book: Book, security: SecurityId, lens: Lens) -> tuple[list[date], list[State]]:
     days, states, state = [], [], State()
-    for step in steps_of(book, security, lens.carrying):
-        if (step.on, step.phase) >= lens.until:
-            break
-        if step.public_on <= lens.public_by and lens.without.isdisjoint(step.facts):
-            state = _after(book, security, lens, state, step)
-            days.append(step.on)
-            states.append(state)
+    seen = (
+        step
+        for step in steps_of(book, security, lens.carrying)
+        if (step.on, step.phase) < lens.until
+        and step.public_on <= lens.public_by
+        and lens.without.isdisjoint(step.facts)
+    )
+    for step in as_amended(seen):
+        state = _after(book, security, lens, state, step)
+        days.append(step.on)
+        states.append(state)
     return days, states
 
 

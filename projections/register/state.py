@@ -139,7 +139,7 @@ def _with(holders: tuple[Held, ...], new: Held) -> tuple[Held, ...]:
 def filed(state: State, day: date, holding: Holding, is_excluded: Callable[[State], bool]) -> State:
     """What a holder has sold or bought since its last filing accounts for that much of an event."""
     names = holding.names
-    before = sum(
+    before: Fraction | int = sum(
         held.shares.exact for held in state.holders if not names.isdisjoint(held.holding.names)
     )
     new = Held(holding, refiled(holding.shares, None, state.repealable), day, True)
@@ -148,6 +148,8 @@ def filed(state: State, day: date, holding: Holding, is_excluded: Callable[[Stat
     for sale in state.sales:
         if not sale.sellers.isdisjoint(names):
             own = min(sold, sale.shares.exact)
+            # The last of the sellers sold all the rest, whatever it has bought besides.
+            before -= sale.shares.exact if sale.sellers <= names else 0
             sold, sale = sold - own, Sale(sale.shares.minus(Count.of(own)), sale.sellers - names)
             after = replace(after, holders_on=day)
         sales += [sale] if sale.sellers and sale.shares.whole else []

@@ -1,6 +1,6 @@
 """Everything that touches one security's shares and holders, in the order in which it happens."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
@@ -107,6 +107,18 @@ def _statements(book: Book, security: SecurityId) -> Iterator[Step]:
         yield from sorted(
             steps, key=lambda step: (step.public_on, getattr(step.what, "holder", ""))
         )
+
+
+def as_amended(steps: Iterable[Step]) -> Iterable[Step]:
+    """Without the filings that amendments replace, which would look like sales and purchases."""
+    kept: dict[Hashable, Step] = {}
+    for place, step in enumerate(steps):
+        key: Hashable = place
+        if isinstance(step.what, ev.HoldingFiled | ev.SharesCounted | ev.FloatDeclared):
+            key = step.on, type(step.what), name_key(getattr(step.what, "holder", ""))
+        kept.pop(key, None)
+        kept[key] = step
+    return kept.values()
 
 
 @view

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.ledger import DATA, needs_data, weekdays
+from tests.ledger import DATA, needs_data
 from tests.samples import b3_portfolio
 
 pytestmark = needs_data
@@ -14,7 +14,9 @@ PGMN3_FLOAT = 234_333_051
 
 
 def table(path):
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
+    return (
+        list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
+    )
 
 
 @pytest.mark.parametrize("case", table(FOLDER / "cases.csv"), ids=lambda case: case["case"])
@@ -35,14 +37,12 @@ def test_the_portfolio_after_an_event_is_b3s(ledger, case):
     if prices:
         ledger(f"import prices {FOLDER / 'prices' / case['prices']}")
     else:
-        shown = ledger(f"calendar show BVMF --from {start} --to {day}")
-        closed = {row["date"] for row in shown if not row["open"]}
+        days = [row["date"] for row in ledger(f"calendar show --from {start} --to {day}")]
         tickers = {*before, "ENAT3"} if "ENAT3" in case["commands"] else before
         renamed = [c.split()[2:] for c in case["commands"].split(" | ") if " rename " in c]
         rows = [
             (d, next((new for old, new, _, on in renamed if old == t and d >= on), t), 10)
-            for d in weekdays(start, day)[:-1]
-            if d not in closed
+            for d in days[:-1]
             for t in tickers
         ]
         ledger.imports("prices", "date,ticker,close", rows)
@@ -53,4 +53,6 @@ def test_the_portfolio_after_an_event_is_b3s(ledger, case):
     assert lines == after
     if compared == "all":
         is_exact = all(row["basis"] == "real" for row in prices)
-        assert abs(ledger.divisor("X", day, "open") - new_divisor) <= (Decimal("1e-8") if is_exact else 8)
+        assert abs(ledger.divisor("X", day, "open") - new_divisor) <= (
+            Decimal("1e-8") if is_exact else 8
+        )

@@ -39,10 +39,13 @@ def traded(fresh):
 
 
 def reviewed(ledger):
-    ledger(f"index create IBOV --methodology ibovespa --portfolio {FOLDER}/portfolios/IBOVDia_15-12-23.csv")
-    lines = ledger("rebalance preview IBOV --effective 2024-01-02")["candidates"]
+    ledger(
+        "index create IBOV --methodology ibovespa --portfolio "
+        f"{FOLDER}/portfolios/IBOVDia_15-12-23.csv"
+    )
+    lines = ledger("rebalance preview IBOV --effective 2024-01-02")["constituents"]
     official = b3_portfolio(FOLDER / "portfolios/IBOVDia_16-01-24.csv")[0]
-    return {line["ticker"]: line for line in lines if line["quantity"]}, official
+    return {line["ticker"]: line for line in lines}, official
 
 
 def test_with_the_years_events_the_review_is_b3s(fresh, traded):
@@ -54,12 +57,17 @@ def test_with_the_years_events_the_review_is_b3s(fresh, traded):
     capped = {ticker for ticker, line in lines.items() if line["cap"]}
     assert capped == {"ITSA4", "PETR3", "VALE3"}
     for ticker, quantity in official.items():
-        assert abs(lines[ticker]["quantity"] / quantity - 1) <= (0.045 if ticker in capped else 0), ticker
+        assert abs(lines[ticker]["quantity"] / quantity - 1) <= (
+            0.045 if ticker in capped else 0
+        ), ticker
 
 
 def test_without_them_it_is_wrong_and_says_why(fresh, traded):
     ledger = fresh(traded)
     lines, official = reviewed(ledger)
-    assert (official.keys() - lines.keys(), lines.keys() - official.keys()) == ({"ALOS3", "BHIA3"}, {"AURE3"})
+    assert (official.keys() - lines.keys(), lines.keys() - official.keys()) == (
+        {"ALOS3", "BHIA3"},
+        {"AURE3"},
+    )
     warned = " ".join(ledger("rebalance preview IBOV --effective 2024-01-02")["warnings"])
     assert all(ticker in warned for ticker in ("ALOS3", "BHIA3", "ALSO3", "VIIA3", "ENBR3"))

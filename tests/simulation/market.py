@@ -4,7 +4,7 @@ from collections import Counter
 from fractions import Fraction
 from random import Random
 
-from tests.simulation.truth import RULEBOOKS, Company, Index, category
+from tests.simulation.truth import RULEBOOKS, Company, Index, category, line_of
 
 LOT = 2**32
 """Every ratio is made of halves, so that no real holding is ever rounded."""
@@ -20,7 +20,12 @@ class Market:
     """The review takes effect on `days[review]`, on the figures of two sessions before."""
 
     def __init__(self, seed, days, review, last_to_join):
-        self.dice, self.days, self.review, self.last_to_join = Random(seed), days, review, last_to_join
+        self.dice, self.days, self.review, self.last_to_join = (
+            Random(seed),
+            days,
+            review,
+            last_to_join,
+        )
         self.now, self.day = 0, FIRST_COUNT
         self.companies, self.children = {}, 0
         self.commands, self.counts, self.filings, self.prices = [], [], [], []
@@ -40,7 +45,12 @@ class Market:
             self._session()
 
     def _found(self, letter):
-        lots = {"Parent": (35, 50), f"Partner {letter}": (6, 12), f"Fund {letter}": (5, 9), "Public": (40, 60)}
+        lots = {
+            "Parent": (35, 50),
+            f"Partner {letter}": (6, 12),
+            f"Fund {letter}": (5, 9),
+            "Public": (40, 60),
+        }
         owners = Counter({name: self.dice.randint(*span) * LOT for name, span in lots.items()})
         company = Company(f"{letter * 4}3", Fraction(self.dice.randint(200, 900)), owners)
         self.companies[company.ticker] = company
@@ -73,7 +83,7 @@ class Market:
                 chosen.remove(company)
             elif (roll := self.dice.random()) < 0.15 and others and len(self.companies) > 4:
                 survivor = self.dice.choice(others)
-                free.remove(survivor)
+                free = [c for c in free if c not in (company, survivor)]
                 self._merge(company, survivor)
                 chosen.remove(company)
             elif roll < 0.35:
@@ -94,17 +104,27 @@ class Market:
     def _maintain_indices(self):
         for index in self.indices:
             index.add_offerings(self.now)
-            for ticker in list(index.lines) if self.now == self.review else ():
-                index.enter(self.companies[ticker])
+            if self.now == self.review - 1:
+                index.reviewed = {
+                    t: line_of(self.companies[t], index.rulebook) for t in index.lines
+                }
+            if self.now == self.review:
+                index.lines, index.reviewed = index.reviewed, {}
 
     def _action(self, kind, company, terms):
         self.commands.append(f"action add {kind} {company.ticker} --ex-date {self.day} {terms}")
 
     def _distribute(self, company, in_kind, is_frozen):
-        kind = self.dice.choice(["split", "splits", "bonus", "rights", "dear rights", "dividend", ""])
+        kind = self.dice.choice(
+            ["split", "splits", "bonus", "rights", "dear rights", "dividend", ""]
+        )
         factor, paid = Fraction(1), 0
         if kind.startswith("split"):
-            ratios = [self.dice.choice([HALF, Fraction(2)])] if kind == "split" else [QUARTER, Fraction(8)]
+            ratios = (
+                [self.dice.choice([HALF, Fraction(2)])]
+                if kind == "split"
+                else [QUARTER, Fraction(8)]
+            )
             for ratio in ratios:
                 self._action("split", company, f"--ratio {written(ratio)}")
                 factor *= ratio
@@ -128,7 +148,9 @@ class Market:
     def _repeal(self, company):
         (ex_date, factor), company.bonus = company.bonus, ()
         company.owners = company.part(1 / factor)
-        self.commands.append(f"action repeal bonus {company.ticker} --ex-date {ex_date} --on {self.day}")
+        self.commands.append(
+            f"action repeal bonus {company.ticker} --ex-date {ex_date} --on {self.day}"
+        )
 
     def _offer(self, company):
         primary, sold = self.dice.choice([(1, 0), (0, 1), (1, 1)])
@@ -152,14 +174,18 @@ class Market:
         for name, tendered in company.part(QUARTER).items():
             if name not in company.strategic:
                 company.owners.update({name: -tendered, "Parent": tendered})
-        self.commands.append(f"action reduce-float {company.ticker} --on {self.day} --fraction 0.25")
+        self.commands.append(
+            f"action reduce-float {company.ticker} --on {self.day} --fraction 0.25"
+        )
         for line in filter(None, (index.lines.get(company.ticker) for index in self.indices)):
             line.follow(int(line.floating * (1 - QUARTER)))
 
     def _spin_off(self, parent):
         self.children += 1
         price = max(int(parent.price / 4), 1)
-        child = Company(f"KID{'XY'[self.children - 1]}3", Fraction(price), parent.part(HALF), self.now)
+        child = Company(
+            f"KID{'XY'[self.children - 1]}3", Fraction(price), parent.part(HALF), self.now
+        )
         self.companies[child.ticker] = child
         self._action("spin_off", parent, f"--other {child.ticker} --ratio 0.5 --price {price}")
         for index in self.indices:
@@ -173,11 +199,16 @@ class Market:
         self._action("merger", absorbed, terms + ("" if part == 1 else " --fraction 0.5"))
         entering = [(index, index.merge(absorbed, survivor, ratio, part)) for index in self.indices]
         survivor.owners += absorbed.part(ratio * part)
+        # An entrant's float is what was public that day, so a mistaken filing would decide it.
+        survivor.busy_until = self.now
         absorbed.owners = absorbed.part(1 - part)
         for index, quantity in entering:
             if quantity:
                 index.enter(survivor, quantity)
-                self.commands.append(f"index treat {index.rulebook.upper()} {absorbed.ticker} replace --on {self.day}")
+                self.commands.append(
+                    f"index treat {index.rulebook.upper()} {absorbed.ticker} replace --on "
+                    f"{self.day}"
+                )
         if part == 1:
             del self.companies[absorbed.ticker]
 
@@ -185,7 +216,11 @@ class Market:
         holder = self.dice.choice(sorted(filter(category, company.owners)))
         if (roll := self.dice.random()) < 0.3:
             self._count(company, self.dice.randint(1, 3))
-        elif roll < 0.4 and not self.review - 4 < self.now <= self.review and self.day != self.days[-1]:
+        elif (
+            roll < 0.4
+            and not self.review - 4 < self.now <= self.review
+            and self.day != self.days[-1]
+        ):
             self._file(company, holder, error=-company.owners[holder] // 2)
             self._file(company, holder, late=1)
             company.busy_until = self.now + 2

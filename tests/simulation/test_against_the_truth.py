@@ -40,13 +40,20 @@ def told(ledger, market):
     ledger.imports("filings", FILINGS, market.opening_filings)
     lines = list(market.commands)
     lines.append(f"import prices {ledger.table('date,ticker,close', market.prices)}")
-    for what, header, rows in (("securities", COUNTS, market.counts), ("filings", FILINGS, market.filings)):
+    for what, header, rows in (
+        ("securities", COUNTS, market.counts),
+        ("filings", FILINGS, market.filings),
+    ):
         rows = market.dice.sample(rows, len(rows))
         lines += (f"import {what} {ledger.table(header, rows[n::3])}" for n in range(3))
     for rulebook in RULEBOOKS:
-        rules = ledger.file(RULES.format(rulebook=rulebook, maintenance="sp" if rulebook == "sp" else "b3"))
+        rules = ledger.file(
+            RULES.format(rulebook=rulebook, maintenance="sp" if rulebook == "sp" else "b3")
+        )
         portfolio = ledger.table("ticker,quantity", market.quantities[rulebook, DAYS[0]].items())
-        lines.append(f"index create {rulebook} --methodology {rules} --portfolio {portfolio} --on {DAYS[0]}")
+        lines.append(
+            f"index create {rulebook} --methodology {rules} --portfolio {portfolio} --on {DAYS[0]}"
+        )
     market.dice.shuffle(lines)
     # What rests on a fact that is not there yet is refused, and comes again.
     while lines:

@@ -5,7 +5,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 RULEBOOKS = ("b3", "bmv", "sp")
-CATEGORIES = {"Parent": "control_shareholder", "Partner": "strategic_partner", "Fund": "mutual_fund"}
+CATEGORIES = {
+    "Parent": "control_shareholder",
+    "Partner": "strategic_partner",
+    "Fund": "mutual_fund",
+}
 
 
 def category(holder):
@@ -39,7 +43,9 @@ class Company:
     def floating(self, rulebook):
         out = [name for name in self.strategic if rulebook != "sp" or self.is_block(name)]
         free = self.shares - sum(self.owners[name] for name in out)
-        return int(self.shares * in_points(Fraction(free, self.shares))) if rulebook == "sp" else free
+        return (
+            int(self.shares * in_points(Fraction(free, self.shares))) if rulebook == "sp" else free
+        )
 
     def part(self, ratio):
         parts = {name: held * Fraction(ratio) for name, held in self.owners.items()}
@@ -60,17 +66,22 @@ class Line:
         return Line(*(int(each * ratio) for each in (self.quantity, self.floating, self.shares)))
 
 
+def line_of(company, rulebook, quantity=None):
+    floating = company.floating(rulebook)
+    return Line(quantity or floating, floating, company.shares)
+
+
 @dataclass
 class Index:
     rulebook: str
     lines: dict = field(default_factory=dict)
+    reviewed: dict = field(default_factory=dict)
     offered: list = field(default_factory=list)
     """For each offering on its way in: the session, the ticker, its new float and new shares."""
     level: Fraction = Fraction(1000)
 
     def enter(self, company, quantity=None):
-        floating = company.floating(self.rulebook)
-        self.lines[company.ticker] = Line(quantity or floating, floating, company.shares)
+        self.lines[company.ticker] = line_of(company, self.rulebook, quantity)
 
     def add_offerings(self, session):
         for due, ticker, floating, shares in self.offered:
@@ -82,8 +93,9 @@ class Index:
                 line.follow(floating)
 
     def grow(self, ticker, factor):
-        if ticker in self.lines:
-            self.lines[ticker] = self.lines[ticker].times(factor)
+        for line in filter(None, (self.lines.get(ticker), self.reviewed.get(ticker))):
+            line.follow(int(line.floating * factor))
+            line.shares = int(line.shares * factor)
         self.offered = [
             (due, name, *(int(n * factor) if name == ticker else n for n in counts))
             for due, name, *counts in self.offered
