@@ -166,12 +166,10 @@ def remove(ticker: str, day: date, code: str | None, price: Decimal | None, writ
             _is_member(draft, each, security, day) for each in codes
         ):
             raise Refusal(f"{ticker.upper()} is not a member of {chosen or 'any index'} on {day}")
-        for start in starts or [None]:
-            draft.add(
-                RemovalDecided(
-                    security=security, on=day, index=chosen, price=price, postpones=start
-                )
-            )
+        start = next(iter(starts), None)
+        draft.add(
+            RemovalDecided(security=security, on=day, index=chosen, price=price, postpones=start)
+        )
 
     writer.record(decide)
 

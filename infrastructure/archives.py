@@ -49,13 +49,10 @@ def _build(address: Address, begin: Callable[[Journal], object], tables: Cells |
 
         with store.tables.writing() as connection:
             for name, rows in tables.items():
-                table = METADATA.tables[name]
-                table.create(connection)
+                METADATA.tables[name].create(connection)
                 if rows:
-                    keys = table.c.keys()
-                    connection.execute(
-                        table.insert(), [dict(zip(keys, row, strict=True)) for row in rows]
-                    )
+                    marks = ", ".join("?" * len(rows[0]))
+                    connection.exec_driver_sql(f"INSERT INTO {name} VALUES ({marks})", list(rows))
 
 
 def _earlier_tables(store: Store) -> Cells | None:

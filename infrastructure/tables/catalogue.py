@@ -23,12 +23,10 @@ _GRANTS = "(SELECT (aclexplode(relacl)).* FROM pg_class WHERE oid = to_regclass(
 _WRITERS_WITHOUT = text(f"""
     SELECT 1 FROM {_GRANTS} WHERE privilege_type = 'INSERT' AND grantee <> 0
     AND NOT has_table_privilege(grantee, CAST(:name AS text), 'INSERT')""")
-# Snapshots are no subscriber's business, so they go only to roles that read the journal.
 _GRANTS_LIKE_THE_MODELS = text(f"""
     SELECT format('GRANT %s ON %I TO %s', privilege_type, CAST(:name AS text),
         CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
-    FROM {_GRANTS} WHERE CAST(:name AS text) <> 'snapshots'
-        OR has_table_privilege(nullif(grantee, 0), '{TABLE}', 'SELECT')""")
+    FROM {_GRANTS} WHERE (privilege_type = 'SELECT') = :reading""")
 _BECOME_OWNER = text(f"""
     SELECT set_config('role', pg_get_userbyid(relowner), true) FROM pg_class
     WHERE oid = '{TABLE}'::regclass AND pg_has_role(relowner, 'MEMBER')""")
@@ -78,10 +76,15 @@ class Catalogue:
         if self._is_postgres and is_owner:
             models = sorted(self.kept - {"snapshots"}, key=lambda name: (name != "feed", name))
             for name in sorted(self.missing | self._ungranted) if models else ():
-                named = {"name": name, "model": models[0]}
-                for grant in connection.execute(_GRANTS_LIKE_THE_MODELS, named).scalars().all():
-                    connection.execute(text(grant.replace(":", r"\:")))
+                # Snapshots are no subscriber's business: they are read by who reads the journal.
+                self._grant_like(TABLE if name == "snapshots" else models[0], name, reading=True)
+                self._grant_like(models[0], name, reading=False)
         return Catalogue(connection)
+
+    def _grant_like(self, model: str, name: str, *, reading: bool) -> None:
+        named = {"name": name, "model": model, "reading": reading}
+        for grant in self._connection.execute(_GRANTS_LIKE_THE_MODELS, named).scalars().all():
+            self._connection.execute(text(grant.replace(":", r"\:")))
 
     def _shuts_out_a_writer(self, name: str) -> bool:
         """A table that only some operators could keep up would be wrong, so none does."""

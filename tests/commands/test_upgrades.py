@@ -228,7 +228,7 @@ def test_a_backup_keeps_the_old_feed_and_an_export_says_that_it_does_not(old, tm
     old(f"journal export {tmp_path}/all.jsonl")
     assert "`upgrade` first" in old.stderr
     assert copy("upgrade")["descriptions"] == old("upgrade")["descriptions"]
-    assert copy.feed("constituents") == old.feed("constituents")
+    assert copy("log --since 10")[0]["data"] == old("log --since 10")[0]["data"]
 
 
 def test_old_tables_that_are_behind_still_serve_their_feed(tmp_path):

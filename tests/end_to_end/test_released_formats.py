@@ -7,6 +7,16 @@ from domain.events import TOPICS
 from tests.ledger import ROOT, Ledger
 
 JOURNALS = sorted((ROOT / "tests/fixtures").glob("*.jsonl"))
+CORRECTED = {
+    "verify": None,
+    "portfolio B3 --on 2025-02-17": None,
+    "portfolio SP --on 2025-02-06 --at open": None,
+    "portfolio SP --on 2025-02-17": None,
+    "levels B3": "2025-02-17",
+    "levels SP": "2025-02-07",
+    "restatements --all": "2025-02-07",
+    "subscribe constituents --index B3": "2025-02-17",
+}
 
 
 def still_has(answer, released):
@@ -18,6 +28,13 @@ def still_has(answer, released):
     if isinstance(released, list):
         return len(answer) == len(released) and all(map(still_has, answer, released))
     return answer == released
+
+
+def before_the_corrections(answer, line):
+    """Its fields, and its rows up to the first day that a later calculation changes."""
+    if isinstance(answer, dict):
+        return dict.fromkeys(answer)
+    return [row for row in answer if row["date"] < CORRECTED[line]]
 
 
 def rows(journal):
@@ -34,7 +51,19 @@ def test_a_released_journal_still_gives_its_answers(journal, tmp_path):
             if line.startswith("subscribe")
             else ledger(line)
         )
+        if journal.stem == "format-1" and line in CORRECTED:
+            answer, released = (before_the_corrections(each, line) for each in (answer, released))
         assert still_has(answer, released), line
+
+
+def test_what_calculation_2_corrects_in_format_1(tmp_path):
+    ledger = Ledger(tmp_path)
+    ledger(f"journal restore {JOURNALS[0]}")
+    # 800 offered shares traded before a subscription of one for ten.
+    assert ledger.lines("B3", "2025-02-17")["CCCC3"] == (4000 + 800) * 11 // 10
+    assert ledger.lines("SP", "2025-02-06", at="open")["KIDS3"] == 2450 * 31 // 30 // 2
+    # A fifth off a float of 1.00 leaves it above the foreign limit of 0.49.
+    assert ledger.lines("SP", "2025-02-07")["BBBB3"] == 2450 * 31 // 30
 
 
 def test_the_fixtures_hold_every_kind_of_event():
