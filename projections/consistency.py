@@ -229,13 +229,8 @@ def _removal_is_single(event: ev.RemovalDecided, book: Book, fact_id: int) -> No
     if event.postpones and event.postpones not in starts:
         raise Refusal(f"it postpones a removal, but no status would begin on {event.postpones}")
     for other in by_security(book, ev.RemovalDecided)[event.security]:
-        # Under two statuses at once, one decision is recorded for each.
-        is_twin = (
-            None not in (event.postpones, other.event.postpones)
-            and event.postpones != other.event.postpones
-        )
         is_same = (other.event.on, other.event.index) == (event.on, event.index)
-        if other.id < fact_id and is_same and not is_twin:
+        if other.id < fact_id and is_same:
             raise Refusal(f"it already leaves that day, by {named(book, other.id)}; correct that")
 
 

@@ -128,7 +128,9 @@ def market_floats(book: Book, day: date, rules: FreeFloat) -> list[Row]:
             continue
         try:
             filed, carried = _both(book, security, day, rules)
-            rows.append(_figures(book, security, day, filed) | {"fault": None} | _carried(carried))
+            unfiled = f"{directory(book).ticker(security, day)} has only a carried float on {day}"
+            fault = None if filed else unfiled
+            rows.append(_figures(book, security, day, filed) | {"fault": fault} | _carried(carried))
         except Refusal as refusal:
             rows.append(
                 _figures(book, security, day, None) | {"fault": str(refusal)} | _carried(None)

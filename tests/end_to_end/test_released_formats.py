@@ -53,6 +53,9 @@ def test_a_released_journal_still_gives_its_answers(journal, tmp_path):
         )
         if journal.stem == "format-1" and line in CORRECTED:
             answer, released = (before_the_corrections(each, line) for each in (answer, released))
+        elif journal.stem == "format-1" and line.startswith("float"):
+            # A spun-off child now has its parent's register.
+            answer = [row for row in answer if row["ticker"] != "KIDS3"]
         assert still_has(answer, released), line
 
 
