@@ -9,7 +9,8 @@ from domain.errors import Refusal
 from domain.events import Fact, FloatReduced
 from domain.free_float import maintenance
 from domain.free_float.maintenance import Floating
-from domain.offerings import Addition, additions, additions_of
+from domain.offerings import Addition, additions, additions_of, offerings
+from domain.values import SecurityId
 from projections.index.bases import offered_by
 from projections.index.overnight import Overnight
 from projections.register.floats import Float, float_if_known, float_of
@@ -40,17 +41,26 @@ def apply_reductions(night: Overnight) -> None:
             _reduce(night, fact)
 
 
+def left_of_line(night: Overnight, security: SecurityId, left: Fraction) -> Fraction:
+    """`left` of the float. Under a foreign limit, that is cut from more than the index counts."""
+    book, rules, before = night.book, night.rules.free_float, night.floating(security)
+    limited = float_if_known(book, security, night.previous, rules)
+    if not (before and before.factor and limited) or limited.judgement.ceiling is None:
+        return left
+    whole = rules.model_copy(update={"view": "domestic"})
+    if limited.factor == float_of(book, security, night.previous, whole).factor:
+        return left
+    offered = [fact.id for fact in offerings(book) if fact.event.on == night.day]
+    now = float_of(book, security, night.day, whole, public_by=night.previous, without=offered)
+    return min((now.factor or 0) / before.factor, Fraction(1))
+
+
 def _reduce(night: Overnight, fact: Fact[FloatReduced]) -> None:
-    security, left = fact.event.security, 1 - Fraction(fact.event.fraction)
-    before, rules = night.floating(security), night.rules.free_float
-    limited = float_if_known(night.book, security, night.previous, rules)
-    if before and before.factor and limited and limited.judgement.ceiling is not None:
-        # Under a foreign limit, the float that is cut is more than the index counts.
-        whole = float_of(
-            night.book, security, night.previous, rules.model_copy(update={"view": "domestic"})
-        )
-        if limited.factor != whole.factor:
-            left = min(left * (whole.factor or 0) / before.factor, Fraction(1))
+    security = fact.event.security
+    before, left = (
+        night.floating(security),
+        left_of_line(night, security, 1 - Fraction(fact.event.fraction)),
+    )
     if left == 1:
         night.note(security, fact.id, "sp: the float is reduced, and stays above its foreign limit")
     now = before and before.cut_to(left)

@@ -18,6 +18,7 @@ from domain.calendar import calendar_of, month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
 from domain.indices import Index
+from domain.mergers import spin_offs_of
 from domain.securities import directory
 from domain.statuses import Exit, episodes, exits, is_suspended, suspensions
 from domain.values import SecurityId
@@ -311,7 +312,13 @@ class _Shadow(Fold):
             if episode.status != "reorganising" and episode.start < night.day < episode.end
         }
         facts = {**dict.fromkeys(self.basket.closes.in_recovery, ()), **lost}
-        for security in sorted(newcomers & facts.keys() & self.basket.quantities.keys()):
+        barred = newcomers & facts.keys()
+        struck = self.bases.portfolio(self.book).quantities
+        for child, spin_offs in spin_offs_of(self.book).items():
+            if child not in struck and (parent := spin_offs[-1].event.security) in barred:
+                barred.add(child)
+                facts[child] = facts[parent]
+        for security in sorted(barred & self.basket.quantities.keys()):
             night.set(
                 security, 0, facts[security], "3: it lost its eligibility before it could enter"
             )

@@ -11,6 +11,7 @@ from domain.free_float.maintenance import Floating, rounds_up_at_merger
 from domain.mergers import Merger, mergers
 from domain.values import SecurityId
 from projections.index.actions import treatments
+from projections.index.float_changes import left_of_line
 from projections.index.overnight import Overnight
 from projections.index.state import Move
 from projections.register.floats import float_of, undisputed
@@ -110,8 +111,9 @@ def _float_before(night: Overnight, merger: Merger) -> Floating:
 
 def _give_up_a_part(night: Overnight, gain: _Gain) -> None:
     absorbed, left = gain.merger.absorbed, 1 - gain.merger.fraction
+    is_cancelled = gain.merger.fact.event.kind == "merger"
+    left = left if is_cancelled else left_of_line(night, absorbed, left)
     if before := night.floating(absorbed):
-        is_cancelled = gain.merger.fact.event.kind == "merger"
         night.rebase(absorbed, before.times(left) if is_cancelled else before.cut_to(left))
     night.set(absorbed, int(night.held(absorbed) * left), gain.facts, gain.rule)
 

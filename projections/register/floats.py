@@ -20,7 +20,7 @@ from domain.securities import directory, issuers, profile
 from domain.statuses import endings
 from domain.values import SecurityId
 from projections.register.fold import Lens, goes_by_declaration, ownership_of, state_of, units_of
-from projections.register.state import State
+from projections.register.state import Override, State
 from projections.register.steps import Growth, Phase, facts_of, steps_of
 
 
@@ -85,7 +85,7 @@ def float_of(
     ownership = replace(ownership, view=rules.view, rules_on=rules_on or day)
     try:
         if state.override:
-            judgement = _overridden(ownership, state.override.factor, rules)
+            judgement = _overridden(ownership, state.override, rules)
             through = (*state.override.through, *(state.shares.through if state.shares else ()))
             return Float(
                 ownership,
@@ -165,13 +165,18 @@ def overheld(ownership: Ownership) -> str | None:
     return None
 
 
-def _overridden(ownership: Ownership, factor: Fraction, rules: FreeFloat) -> Judgement:
+def _overridden(ownership: Ownership, override: Override, rules: FreeFloat) -> Judgement:
     try:
-        rulings = RULEBOOKS[rules.rulebook](ownership).rulings
+        computed = RULEBOOKS[rules.rulebook](ownership)
     except Refusal:
-        rulings = ()
+        computed = Judgement(None, 0, ())
+    # A committee may set a factor above a foreign limit, but no event takes it there.
+    ceiling = None if computed.ceiling is None else max(computed.ceiling, override.decided)
+    factor = override.factor if ceiling is None else min(override.factor, ceiling)
     note = "the committee has overridden the computed factor"
-    return Judgement(factor, int(factor * ownership.outstanding), rulings, [note])
+    return Judgement(
+        factor, int(factor * ownership.outstanding), computed.rulings, [note], ceiling=ceiling
+    )
 
 
 def _depends_on(ownership: Ownership, judgement: Judgement, rules: FreeFloat) -> list[str]:

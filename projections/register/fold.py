@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,9 +17,11 @@ from domain.free_float.holders import Holding
 from domain.free_float.ownership import Ownership, Stake
 from domain.free_float.sp import takes_the_exchanges_factor
 from domain.mergers import Merger
-from domain.securities import directory, profile
+from domain.securities import directory, issuers, profile
 from domain.values import SecurityId
+from projections.market import last_close
 from projections.register import state as change
+from projections.register.counts import Count
 from projections.register.state import Override, State
 from projections.register.steps import (
     Growth,
@@ -32,6 +34,9 @@ from projections.register.steps import (
     steps_of,
 )
 from projections.register.units import Units
+
+# A child that traded earlier than this was listed already, so its figures are from before.
+_WHEN_ISSUED = timedelta(days=30)
 
 
 class Lens(NamedTuple):
@@ -103,20 +108,28 @@ def _after(book: Book, security: SecurityId, lens: Lens, state: State, step: Ste
             return change.partly_absorbed(
                 state, fact, merger.fraction, is_cancelled=merger.fact.event.kind == "merger"
             )
+        case Merger() as merger if _dissolves_a_unit(book, merger):
+            return state
         case Merger() as merger:
             received = _received(book, merger.absorbed, merger.ratio * merger.fraction, lens, step)
-            return change.joined(
-                state,
-                received,
-                step.facts,
-                is_declared=goes_by_declaration(book, security, day, lens),
+            is_declared = goes_by_declaration(book, security, day, lens)
+            after = change.joined(state, received, step.facts, is_declared=is_declared)
+            return change.with_more_units(
+                after, received.declared, profile(book, security, day).unit_of
             )
         case ev.ActionAnnounced(security=parent, ratio=ratio) if ratio:
             received = _received(book, parent, ratio, lens, step)
-            return change.spun_off(
-                state, received, fact, is_declared=goes_by_declaration(book, security, day, lens)
-            )
+            is_declared = goes_by_declaration(book, security, day, lens)
+            if last_close(book, security, day - _WHEN_ISSUED):
+                return change.joined(state, received, step.facts, is_declared=is_declared)
+            return change.spun_off(state, received, fact, is_declared=is_declared)
     raise AssertionError(step)
+
+
+def _dissolves_a_unit(book: Book, merger: Merger) -> bool:
+    """Its classes have counted its shares all along."""
+    is_unit = profile(book, merger.absorbed, merger.on).unit_of is not None
+    return is_unit and merger.survivor in issuers(book, merger.on)[merger.absorbed]
 
 
 def _stated(book: Book, security: SecurityId, lens: Lens, state: State, step: Step) -> State:
@@ -136,7 +149,10 @@ def _stated(book: Book, security: SecurityId, lens: Lens, state: State, step: St
                 lambda after: holding in _excluded(book, security, step.on, lens, after),
             )
         case ev.FactorOverridden(rulebook=rulebook, factor=factor) if rulebook == lens.rulebook:
-            return replace(state, override=None if factor is None else Override(Fraction(factor)))
+            return replace(
+                state,
+                override=None if factor is None else Override(Fraction(factor), Fraction(factor)),
+            )
     return state
 
 
@@ -204,8 +220,17 @@ def _own(book: Book, security: SecurityId, day: date, state: State) -> Ownership
 
 
 def units_of(book: Book, day: date, lens: Lens) -> Units:
+    def received(merger: Merger, step: Step) -> Count | None:
+        return _received(book, merger.absorbed, merger.ratio * merger.fraction, lens, step).declared
+
     return Units(
-        book, day, lens.carrying, lens.without, lambda line: state_of(book, line, day, lens)
+        book,
+        day,
+        lens.carrying,
+        lens.without,
+        lambda line: state_of(book, line, day, lens),
+        received,
+        lens.until,
     )
 
 

@@ -4,23 +4,25 @@ from datetime import date
 from fractions import Fraction
 
 from domain import events as ev
-from domain.book import Book
+from domain.book import Book, cancelled
 from domain.calendar import DAY
 from domain.errors import Refusal
 from domain.methodology import FreeFloat
 from domain.values import SecurityId
 from projections.register.floats import Float, float_of
-from projections.register.steps import Phase, facts_of, steps_of
+from projections.register.steps import Phase, steps_of
 
 
 def was_overridden(
-    book: Book, security: SecurityId, since: date, reference: date, rules: FreeFloat
+    book: Book, security: SecurityId, since: date, reference: date, rules: FreeFloat, after: int
 ) -> bool:
-    """A committee has set a factor, or ended one."""
-    overrides = (fact.event for fact in facts_of(book, ev.FactorOverridden, security))
-    return any(
-        since < each.on <= reference and each.rulebook == rules.rulebook for each in overrides
-    )
+    """A committee has set or ended a factor, unknown to the portfolio in the fact `after`."""
+    for fact in book.recorded(ev.FactorOverridden, end=reference):
+        gone = cancelled(book).get(fact.id)
+        is_news = fact.id < after < gone.id if gone else since < fact.event.on or after < fact.id
+        if is_news and (fact.event.security, fact.event.rulebook) == (security, rules.rulebook):
+            return True
+    return False
 
 
 def moved_by_one_filing(

@@ -42,6 +42,8 @@ class Sale(NamedTuple):
 
 class Override(NamedTuple):
     factor: Fraction
+    decided: Fraction
+    """Before it was carried through anything."""
     through: tuple[int, ...] = ()
 
 
@@ -205,17 +207,14 @@ def offered(
         declared_factor=None,
         override=_gaining(state, offering.new_float, offering.primary, (fact,)),
     )
-    if state.components and recipe:
-        common, preferred = (
-            part.plus(new_float.times(Fraction(each)), fact)
-            for part, each in zip(state.components, recipe, strict=True)
-        )
-        after = replace(after, components=(common, preferred))
+    after = with_more_units(after, new_float, recipe, fact)
     if not offering.from_controllers:
         return after
     strategic = [held for held in state.settled() if held.holding in excluded]
     controllers = [held for held in strategic if held.holding.categories & _CONTROL]
-    sellers = controllers if _total(controllers) >= sold.exact else strategic
+    sellers = (
+        controllers if _total(controllers) + state.bought_out.exact >= sold.exact else strategic
+    )
     # What the holders on file cannot have sold, the bidder of an earlier tender did.
     rest = Count.of(max(sold.exact - _total(sellers), Fraction(0)))
     names = frozenset(name for held in sellers for name in held.holding.names)
@@ -227,6 +226,18 @@ def offered(
     )
 
 
+def with_more_units(
+    state: State, units: Count | None, recipe: tuple[int, int] | None, *facts: int
+) -> State:
+    if not (state.components and recipe and units):
+        return state
+    common, preferred = (
+        part.plus(units.times(Fraction(each)), *facts)
+        for part, each in zip(state.components, recipe, strict=True)
+    )
+    return replace(state, components=(common, preferred))
+
+
 def _total(holders: Iterable[Held]) -> Fraction:
     return sum((held.shares.exact for held in holders), Fraction(0))
 
@@ -236,7 +247,7 @@ def _gaining(state: State, floating: int, shares: int, facts: tuple[int, ...]) -
         return state.override
     before = state.shares.exact
     factor = min((state.override.factor * before + floating) / (before + shares), ONE)
-    return Override(factor, (*state.override.through, *facts))
+    return Override(factor, state.override.decided, (*state.override.through, *facts))
 
 
 def reduced(state: State, fact: int, part: Fraction, excluded: Collection[Holding]) -> State:
@@ -261,7 +272,7 @@ def _floats_times(state: State, left: Fraction, *facts: int) -> State:
         lambda count: count.times(left, *facts)
     )
     override = state.override and Override(
-        state.override.factor * left, (*state.override.through, *facts)
+        state.override.factor * left, state.override.decided, (*state.override.through, *facts)
     )
     return replace(
         state,

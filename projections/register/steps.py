@@ -186,9 +186,12 @@ def reductions(book: Book) -> dict[date, list[ev.Fact[ev.FloatReduced]]]:
 
 @view
 def subscribed(book: Book) -> dict[SecurityId, date]:
-    """The last ex-date of each security's subscriptions, whose effect hangs on earlier prices."""
+    """For each security, the last ex-date of an event whose effect hangs on its earlier prices."""
     facts = (f for found in by_security(book, ev.ActionAnnounced, "shares").values() for f in found)
-    return {f.event.security: f.event.on for f in facts if f.event.kind == "subscription"}
+    days = {f.event.security: f.event.on for f in facts if f.event.kind == "subscription"}
+    for child, spin_offs in spin_offs_of(book).items():
+        days[child] = max(days.get(child, date.min), spin_offs[-1].event.on)
+    return days
 
 
 def classified(book: Book, security: SecurityId, holding: Holding) -> Holding:

@@ -216,6 +216,7 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
         ev.DistributionRepealed,
         ev.OfferingCompleted,
         ev.FloatReduced,
+        ev.RemovalDecided,
     )
     for event in subjects:
         changes_shares = isinstance(event, ev.ActionAnnounced) and event.scope != "distribution"
@@ -235,5 +236,5 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[str]:
             tickers = ", ".join(sorted(directory(book).ticker(s, review.on) for s in stale)[:5])
             yield (
                 f"{review.index}'s review of {review.on} ({fact.label}) was approved without this, "
-                f"and its quantities of {tickers} stand. To redo it, cancel it and propose again"
+                f"and what it decided for {tickers} stands. To redo it, cancel it and propose again"
             )

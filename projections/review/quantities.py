@@ -9,7 +9,7 @@ from fractions import Fraction
 from domain.book import Book
 from domain.cautions import Caution
 from domain.errors import Refusal
-from domain.events import Basis
+from domain.events import Basis, IndexRebalanced
 from domain.free_float import maintenance
 from domain.free_float.maintenance import Floating
 from domain.indices import Index
@@ -108,12 +108,16 @@ class FloatReview:
     def _follows_in_quarter(self, security: SecurityId, in_force: Basis, computed: Float) -> bool:
         book, rules, since = self.book, self.rules, in_force.factor_since
         assert self.current is not None
-        earlier = self.index.methodology(self.current.bases.since).free_float
+        began = self.current.bases.since
+        rebalances = book.facts(IndexRebalanced, self.index.code, began, began)
+        last = rebalances[-1].id if rebalances else self.index.creation.id
+        known = [fact for fact in self.index.amendments if fact.id < last]
+        earlier = Index(self.index.creation, known).methodology(began).free_float
         is_amended = (earlier.rulebook, earlier.view) != (rules.rulebook, rules.view)
         if (
             is_amended
             or computed.is_overridden
-            or was_overridden(book, security, since, self.reference, rules)
+            or was_overridden(book, security, since, self.reference, rules, last)
         ):
             return True
         limits = {limits_on(book, security, day) for day in (since, self.reference)}

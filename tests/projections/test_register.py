@@ -134,3 +134,30 @@ def test_a_gulf_stock_with_one_limit_loses_room_to_foreign_strategic_holders(led
         "date,ticker,holder,category,shares,origin\n2025-01-02,K,Abroad,public_company,100,foreign"
     )
     assert carried(ledger, ticker="K") == (1000, 390)
+
+
+@pytest.mark.parametrize(
+    "events, unit, common, preferred",
+    [
+        (["add merger B --other U11 --ratio 1 --ex-date"], 1250, 250, 0),
+        (["add share_exchange U11 --other B --ratio 1 --fraction 0.5 --ex-date"], 375, 250, 0),
+        (["offering U11 --primary 100 --on"], 850, 250, 0),
+        (["reduce-float U11 --fraction 0.5 --on"], 375, 250, 0),
+        (["add merger U11 --other U4 --ratio 2 --ex-date"], None, 1000, 1500),
+        ([f"add split {line} --ratio 2 --ex-date" for line in ("U3", "U4", "U11")], 1500, 500, 0),
+    ],
+)
+def test_a_unit_and_what_it_leaves_of_its_classes_follow_each_event_once(
+    a, events, unit, common, preferred
+):
+    a.securities(
+        """date,ticker,issuer,class,shares,float_shares,unit_of
+        2025-01-02,U3,U,common,2000,1000,
+        2025-01-02,U4,U,preferred,2000,1500,
+        2025-01-02,U11,U,unit,,,1+2"""
+    )
+    for day, event in enumerate(events, start=20):
+        a(f"action {event} 2025-01-{day} --reason notice")
+    rows = a("float --on 2025-03-31 --rulebook b3 --units remainder")
+    found = {row["ticker"]: row["carried_float_shares"] for row in rows}
+    assert (found.get("U11"), found["U3"], found["U4"]) == (unit, common, preferred)

@@ -360,3 +360,12 @@ def test_a_newcomer_that_lacks_only_a_listing_date_is_pointed_out(ledger):
     assert "HHHH3 fails only presence, and first traded on 2024-10-01" in str(
         ledger(PREVIEW)["warnings"]
     )
+
+
+def test_a_newcomer_that_loses_its_eligibility_stays_out_with_its_child(fresh, _even):
+    ledger = fresh(_even)
+    ledger.review("X", EFFECTIVE)
+    assert "GGGG3" in ledger.lines("X", EFFECTIVE)
+    ledger("action add spin_off GGGG3 --ex-date 2025-05-02 --other KKKK3 --ratio 1 --price 1")
+    ledger("security designate GGGG3 --on 2025-05-02")
+    assert {"GGGG3", "KKKK3"}.isdisjoint(ledger.lines("X", EFFECTIVE, at="open"))

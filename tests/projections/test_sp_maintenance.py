@@ -253,3 +253,52 @@ def test_a_fact_back_dated_before_an_approved_review_says_that_the_review_stands
     review = s.review("S", "2024-06-24")["facts"][0]
     assert review in str(s("action add split A --ex-date 2024-05-02 --ratio 2")["warnings"])
     assert review in s.refused("rebalance refuse S A --effective 2024-06-24 --reason late")
+
+
+JUNE = "2024-06-24"
+
+
+@pytest.fixture
+def limited(s):
+    s("factor limit A --on 2024-01-02 --foreign 0.49")
+    s.load("S", "2024-01-05", A=490, B=500)
+    return s
+
+
+def test_an_amendment_recorded_after_a_review_reaches_the_next(limited):
+    limited.review("S", "2024-03-18")
+    rules = limited.methodology("float-cap", ('"investable"', '"domestic"'))
+    limited(f"index amend S --methodology {rules} --on 2024-03-01")
+    assert proposed(limited, JUNE) == 800
+
+
+def test_a_cancelled_override_ends_at_the_next_review(s):
+    override = s.fact("factor override A --on 2024-02-01 --rulebook sp --factor 0.77 --reason x")
+    s.review("S", "2024-03-18")
+    s(f"cancel {override} --reason mistake")
+    assert proposed(s, JUNE) == 800
+
+
+def test_no_offering_takes_an_override_past_a_foreign_limit(limited):
+    limited("factor override A --on 2024-01-02 --rulebook sp --factor 0.45 --reason x")
+    limited("action offering A --on 2024-04-02 --primary 250 --value-usd 200000000")
+    assert limited.lines("S", "2024-04-03")["A"] == proposed(limited, "2024-09-23") == 612
+
+
+def test_two_tenders_of_one_day_together_go_below_a_foreign_limit(limited):
+    for part in ("0.25", "0.3"):
+        limited(f"action reduce-float A --on 2024-02-20 --fraction {part} --reason tender")
+    assert limited.lines("S", "2024-02-20")["A"] == 800 * 3 // 4 * 7 // 10
+
+
+def test_a_spin_off_into_a_listed_stock_outlasts_the_review(s):
+    s("action add spin_off A --ex-date 2024-04-02 --other B --ratio 0.1 --price 10")
+    assert s.lines("S", "2024-04-02")["B"] == 580
+    assert proposed(s, "2024-09-23", "B") == 600  # The State's 20 of 600 are no block.
+
+
+def test_a_removal_from_before_an_approved_review_is_warned_of(s):
+    s.review("S", JUNE)
+    assert "approved without this" in str(
+        s("security remove B --on 2024-05-16 --reason x")["warnings"]
+    )

@@ -155,8 +155,10 @@ class Market:
     def _offer(self, company):
         primary, sold = self.dice.choice([(1, 0), (0, 1), (1, 1)])
         primary, sold = primary * company.shares // 8, sold * company.owners["Parent"] // 4
-        if (primary + sold) * 12 < company.shares:
+        # After more sales, only knowing who made the tenders would tell if a block is left.
+        if (primary + sold) * 12 < company.shares or (sold and company.sales > 1):
             return
+        company.sales += bool(sold)
         company.owners.update({"Public": primary + sold, "Parent": -sold})
         self.commands.append(
             f"action offering {company.ticker} --on {self.day} --primary {primary} "

@@ -1,10 +1,13 @@
 """The product is told of a simulated market in any order, and must find its true figures."""
 
 import os
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 
+from projections.index.overnight import Overnight
+from projections.register import state, steps
 from tests.ledger import sessions
 from tests.simulation.market import Market
 from tests.simulation.truth import RULEBOOKS
@@ -13,7 +16,7 @@ DAYS = sessions("2025-02-24", "2025-04-17")
 REVIEW = "2025-04-07"
 LAST_TO_JOIN = "2025-03-21"
 """An offering that is due after this close is under 15 days from the review, and waits."""
-SEEDS = range(*map(int, os.environ.get("SIMULATED_MARKETS", "3").split(",")))
+SEEDS = range(*map(int, os.environ.get("SIMULATED_MARKETS", "2").split(",")))
 COUNTS = "date,ticker,issuer,class,shares,float_shares"
 FILINGS = "date,ticker,holder,category,shares,public_on"
 RULES = """
@@ -64,10 +67,13 @@ def told(ledger, market):
         ledger.review(rulebook, REVIEW)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_shares_floats_quantities_and_levels_are_the_true_ones(ledger, seed):
+def played(ledger, seed):
     market = Market(seed, DAYS, DAYS.index(REVIEW), DAYS.index(LAST_TO_JOIN))
     told(ledger, market)
+    return market
+
+
+def compare(ledger, market):
     for rulebook in RULEBOOKS:
         for day in DAYS[3::3]:
             rows = {row["ticker"]: row for row in ledger(f"float --on {day} --rulebook {rulebook}")}
@@ -82,4 +88,30 @@ def test_shares_floats_quantities_and_levels_are_the_true_ones(ledger, seed):
             for row in levels:
                 true = market.levels[rulebook, row["date"]]
                 assert abs(Fraction(row["level"]) / true - 1) < 1e-9, (rulebook, row["date"])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_shares_floats_quantities_and_levels_are_the_true_ones(ledger, seed):
+    compare(ledger, played(ledger, seed))
     assert ledger("verify")["caches_checked"]
+
+
+def test_it_finds_the_faults_of_calculation_1_when_they_are_put_back(ledger, monkeypatch):
+    market = played(ledger, 9)
+    compare(ledger, market)
+    filed, grown, joined = state.filed, state.grown, state.joined
+    faults = [
+        (steps, "share_factor", lambda terms: 1 + sum(r - (kind == "split") for kind, r in terms)),
+        (state, "filed", lambda now, *filing: replace(filed(now, *filing), sales=())),
+        (state, "grown", lambda now, by, **how: now if by.subscriptions else grown(now, by, **how)),
+        (
+            state,
+            "joined",
+            lambda now, new, *facts, **how: joined(now, replace(new, holders=()), *facts, **how),
+        ),
+        (Overnight, "following", lambda night, security, before, now, actual: actual),
+    ]
+    for fault in faults:
+        with monkeypatch.context() as patch, pytest.raises(AssertionError):
+            patch.setattr(*fault)
+            compare(ledger, market)

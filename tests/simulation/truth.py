@@ -17,6 +17,7 @@ def category(holder):
 
 
 def in_points(factor):
+    factor = factor.limit_denominator(10**6)  # Whole shares must not hide an exact half.
     return Fraction(int(factor * 100 + Fraction(1, 2)), 100)
 
 
@@ -26,6 +27,7 @@ class Company:
     price: Fraction
     owners: Counter
     busy_until: int = 0
+    sales: int = 0
     bonus: tuple = ()
     """The day and ratio of a bonus that is about to be repealed."""
 
@@ -81,7 +83,10 @@ class Index:
     level: Fraction = Fraction(1000)
 
     def enter(self, company, quantity=None):
-        self.lines[company.ticker] = line_of(company, self.rulebook, quantity)
+        line = self.lines[company.ticker] = line_of(company, self.rulebook, quantity)
+        for _, ticker, floating, shares in self.offered:
+            if ticker == company.ticker:
+                line.floating, line.shares = line.floating - floating, line.shares - shares
 
     def add_offerings(self, session):
         for due, ticker, floating, shares in self.offered:
@@ -91,6 +96,7 @@ class Index:
                 if self.rulebook == "sp":
                     floating = int(line.shares * in_points(Fraction(floating, line.shares)))
                 line.follow(floating)
+        self.offered = [offering for offering in self.offered if offering[0] > session]
 
     def grow(self, ticker, factor):
         for line in filter(None, (self.lines.get(ticker), self.reviewed.get(ticker))):
