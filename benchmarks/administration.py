@@ -7,6 +7,7 @@ from itertools import groupby
 
 from benchmarks.harness import ledger, medians, on_a_copy, report_ratio
 from benchmarks.workload import SEED, Workload, quietly, write
+from commands.drafts import Change
 from commands.recording import Request, record
 from domain.events import IndexCreated
 from infrastructure.address import Address
@@ -127,7 +128,7 @@ def _family(options, market, size):
     if not store.exists():
         shutil.copy(market.store, store)
         with Store(Address(str(store))) as opened:
-            record(opened, Request("index create", "benchmark"), create)
+            record(opened, Request("index create", "benchmark"), Change(create))
     return store
 
 

@@ -18,7 +18,7 @@ from benchmarks.harness import (
 from benchmarks.workload import Workload, quietly
 from infrastructure.address import Address
 from infrastructure.store import Store
-from projections.history import History
+from projections.index.history import History
 
 COLD = ("--no-cache", "levels", "B", "--format", "csv")
 

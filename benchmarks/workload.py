@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from commands.main import cli
+from commands.cli.main import cli
 
 SEED = 1968
 

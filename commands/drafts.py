@@ -1,21 +1,28 @@
 """A draft: the events that a command means to record, gathered before any is checked or stored."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from difflib import get_close_matches
+from typing import Concatenate, Literal, ParamSpec
 
+from commands.receipts import Receipt
 from domain import events as ev
 from domain.approvals import open_proposals, proposed_events
 from domain.book import Book
 from domain.calendar import DAY, EARLIEST, calendar_of, default_market, markets
-from domain.entries import Entry
+from domain.cautions import Caution
+from domain.entries import Entries, Entry, Source
+from domain.errors import Misuse
 from domain.securities import clean_ticker, directory
 from domain.values import SecurityId
 from infrastructure import calendars
 from infrastructure.formats.files import Report
-from projections.consistency import ON_TRADING_DAYS
-from projections.history import History, Row
-from projections.vouching import vouched
+from projections.checks.conflicts import ON_TRADING_DAYS
+from projections.index.history import History
+from projections.index.vouching import vouched
+
+P = ParamSpec("P")
 
 _CALENDAR_BEHIND = timedelta(days=14)
 # A date this far from today, or from all other dates, is more likely mistyped than meant.
@@ -23,9 +30,31 @@ _FURTHEST_AHEAD = timedelta(days=3 * 366)
 _LONGEST_LEAP_BACK = timedelta(days=20 * 365)
 
 
+Waits = Literal["by policy", "always", "never"]
+
+
+@dataclass(frozen=True)
+class Request:
+    command: str
+    actor: str
+    reason: str | None = None
+    sources: Sequence[Source] = ()
+    dry_run: bool = False
+    key: str | None = None
+    arguments: str = ""
+    """What a retry under the same key must repeat."""
+    waits: Waits = "by policy"
+
+
 class Draft:
-    def __init__(self, history: History, report: Report, today: date, actor: str):
-        self.report, self.today, self.actor = report, today, actor
+    def __init__(
+        self, history: History, report: Report, today: date, request: Request, entries: Entries
+    ):
+        self.report, self.today, self.request, self.entries = report, today, request, entries
+        self.warn = report.warn
+        self.waits = request.waits
+        self.is_covered = False
+        """Its calendars are drafted already."""
         self.cached = history
         """For what is only shown."""
         self.history = vouched(history)
@@ -37,8 +66,8 @@ class Draft:
         self.calendar_spans: list[ev.CalendarRecorded] = []
         self.review_inputs: str | None = None
         self.proposed_in: Entry | None = None
-        self.extra: Row = {}
-        self.afterthoughts: list[Callable[[History], Iterable[str]]] = []
+        self.receipt = Receipt(history.book.position, warnings=report.warnings)
+        self.afterthoughts: list[Callable[[History], Iterable[Caution]]] = []
         """Each gives warnings from the history as it will be."""
         self._book: Book | None = history.book
         self._registered: dict[tuple[str, str], SecurityId] = {}
@@ -66,8 +95,9 @@ class Draft:
         self.add(event.model_copy(update={"replaces": fact.id}), place)
         self.supporting.append(ev.FactCancelled(fact=fact.id))
 
-    def warn(self, warning: str) -> None:
-        self.report.warnings.append(warning)
+    def require_reason(self, option: str, is_given: object = True) -> None:
+        if is_given and not self.request.reason:
+            raise Misuse(f"{option} needs --reason")
 
     def resolve(self, ticker: str, day: date, market: str | None = None) -> SecurityId:
         return directory(self.history.book).resolve(ticker, day, market)
@@ -92,8 +122,10 @@ class Draft:
             if former:
                 now = names.ticker(former[-1].security)
                 self.warn(
+                    "new-ticker",
                     f"{ticker} became {now} on {former[-1].end}, so {ticker} on {day} is a new "
-                    "security"
+                    "security",
+                    ticker,
                 )
             security = self.register(ticker, market, former[-1].end if former else None)
         return security
@@ -115,8 +147,9 @@ class Draft:
             named = [f"{ticker}{_near(ticker, known)}" for ticker in new[:8]]
             more = f" and {len(new) - 8} more" if len(new) > 8 else ""
             self.warn(
+                "new-ticker",
                 f"new to the store: {', '.join(named)}{more}. If one was renamed, record "
-                "`security rename`"
+                "`security rename`",
             )
 
     def open_market(self, code: str) -> None:
@@ -152,6 +185,8 @@ class Draft:
         self.cover(market, first, near[-1])
 
     def cover_events(self) -> None:
+        if self.is_covered:
+            return
         book = self.history.book.with_pending([*self.events, *self.supporting])
         homes = directory(book).market_of
         days: dict[str, list[date]] = {code: [] for code in markets(book)}
@@ -165,6 +200,28 @@ class Draft:
         spanned = {e.market for e in self.events if isinstance(e, ev.CalendarRecorded)}
         for code in sorted(markets(book).keys() - spanned):
             self.cover_days(markets(book)[code], days[code])
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a command means to record. Files are read once, however often it is drafted."""
+
+    decide: Callable[[Draft], None]
+    sources: Sequence[Source] = ()
+    found: Report = field(default_factory=Report)
+    """What reading the files turned up."""
+
+    @classmethod
+    def of(
+        cls, use_case: Callable[Concatenate[Draft, P], None], /, *args: P.args, **kwargs: P.kwargs
+    ) -> "Change":
+        return cls(lambda draft: use_case(draft, *args, **kwargs))
+
+    def drafted(self, history: History, today: date, request: Request, entries: Entries) -> Draft:
+        report = Report(list(self.found.problems), list(self.found.warnings))
+        draft = Draft(history, report, today, request, entries)
+        self.decide(draft)
+        return draft
 
 
 def _near(ticker: str, known: Iterable[str]) -> str:

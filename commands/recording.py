@@ -2,76 +2,43 @@
 
 import random
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
-from typing import Literal
+from dataclasses import replace
+from datetime import datetime, timedelta
 
-from commands.drafts import Draft
+from commands.checking import check
+from commands.drafts import Change, Draft
+from commands.drafts import Request as Request
+from commands.receipts import Receipt
 from domain import events as ev
 from domain.approvals import kinds_of, needs_second_person, packed, proposal_label
-from domain.entries import CLOCK_SKEW, NO_HASH, Entry, Source, sealed, sha256
-from domain.errors import Refusal, counted
-from domain.securities import directory
+from domain.cautions import Caution
+from domain.entries import CLOCK_SKEW, NO_HASH, Entry, sealed, sha256
+from domain.errors import Refusal
 from domain.values import FACTS_PER_ENTRY, fact_label
 from domain.versions import CALCULATION
 from infrastructure.address import StoreUnavailable
 from infrastructure.formats import limits
-from infrastructure.formats.files import Report
 from infrastructure.journal.chain import sealed_entry
 from infrastructure.journal.journal import Journal, Outrun
 from infrastructure.store import Store, now
 from infrastructure.workers import Workers
-from projections.consistency import conflicts
-from projections.history import History, Row
-from projections.reports.cautions import cautions
-from projections.reports.details import details
-from projections.reports.effects import effects
+from projections.index.history import History
 
 _ATTEMPTS = 200
 _LONG_SILENCE = timedelta(days=90)
 
 
-@dataclass(frozen=True)
-class Request:
-    command: str
-    actor: str
-    reason: str | None = None
-    sources: Sequence[Source] = ()
-    dry_run: bool = False
-    key: str | None = None
-    arguments: str = ""
-    """What a retry under the same key must repeat."""
-    waits: Literal["by policy", "always", "never"] = "by policy"
-
-
-@dataclass
-class Receipt:
-    position: int
-    facts: list[str] = field(default_factory=list)
-    descriptions: list[str] = field(default_factory=list)
-    days: list[date | None] = field(default_factory=list)
-    details: list[str] = field(default_factory=list)
-    proposal: str | None = None
-    effects: list[Row] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    extra: Row = field(default_factory=dict)
-    repeated: bool = False
-
-
-def record(
-    store: Store, request: Request, decide: Callable[[Draft], None], found: Report | None = None
-) -> Receipt:
-    """`found` has what reading the files turned up. The loser of a race decides again."""
-    upgraded: list[str] = []
+def record(store: Store, request: Request, change: Change) -> Receipt:
+    """The loser of a race decides again."""
+    request = replace(request, sources=change.sources)
+    upgraded: list[Caution] = []
     for attempt in range(_ATTEMPTS):
         with store.reading() as before:
             if served := _already_served(before, request):
                 return served
-            report = Report(list(found.problems), list(found.warnings)) if found else Report()
-            draft = Draft(before, report, now().date(), request.actor)
-            decide(draft)
+            draft = change.drafted(before, now().date(), request, store.journal.entry)
             events, receipt = _prepared(draft, request)
         receipt.warnings += upgraded
         if request.dry_run or not events:
@@ -86,7 +53,10 @@ def record(
             # Only now, so that a command that is refused records nothing at all.
             if head.calculation < CALCULATION and (taken := take_up(store, request.actor)).facts:
                 upgraded = [
-                    f"entry {taken.position} first upgraded the store: {taken.descriptions[0]}"
+                    Caution(
+                        "upgraded",
+                        f"entry {taken.position} first upgraded the store: {taken.descriptions[0]}",
+                    )
                 ]
                 continue
             entry = _append_or_advise(
@@ -115,7 +85,7 @@ def take_up(
     receipt = Receipt(found.head.position)
     if found.upgrade:
         receipt.descriptions, receipt.days = [found.upgrade.describe(str)], [None]
-        receipt.extra["indices"] = found.upgrade.indices
+        receipt.indices = found.upgrade.indices
     if dry_run:
         return receipt
     if found.upgrade:
@@ -145,27 +115,39 @@ def _append_or_advise(
         raise StoreUnavailable(f"{failure}. {advice}") from None
 
 
-def _project(store: Store) -> list[str]:
+def _project(store: Store) -> list[Caution]:
     try:
         store.catch_up()
     except (Refusal, MemoryError) as failure:
-        return [f"the entry is recorded, but the read tables are behind: {failure}"]
+        return [
+            Caution(
+                "tables-behind", f"the entry is recorded, but the read tables are behind: {failure}"
+            )
+        ]
     return []
 
 
-def _clock_warnings(head: Entry, entry: Entry) -> Iterator[str]:
+def _clock_warnings(head: Entry, entry: Entry) -> Iterator[Caution]:
     stamp = f"{entry.recorded_at:%Y-%m-%d %H:%M} UTC"
     if entry.is_ahead_of(now()):
         yield (
-            f"the journal's time is ahead of the clock, so this entry is stamped {stamp}; check "
-            "the "
-            "clock, and give --known-at a position until that time has passed"
+            Caution(
+                "clock",
+                f"the journal's time is ahead of the clock, so this entry is stamped {stamp}; "
+                "check "
+                "the "
+                "clock, and give --known-at a position until that time has passed",
+            )
         )
     elif entry.recorded_at - head.recorded_at > _LONG_SILENCE:
         days = (entry.recorded_at - head.recorded_at).days
         yield (
-            f"this entry is stamped {stamp}, {days} days after the last; check the clock, since no "
-            "later entry can be stamped earlier"
+            Caution(
+                "clock",
+                f"this entry is stamped {stamp}, {days} days after the last; check the clock, "
+                "since no "
+                "later entry can be stamped earlier",
+            )
         )
 
 
@@ -218,26 +200,29 @@ def append(
 
 def _prepared(draft: Draft, request: Request) -> tuple[list[ev.Event], Receipt]:
     before = draft.history
-    receipt = Receipt(before.book.position, warnings=draft.report.warnings, extra=draft.extra)
+    receipt = draft.receipt
     if not draft.events:
         draft.report.refuse_if_any()
         return [], receipt
     draft.cover_events()
     meant = [*draft.events, *draft.supporting]
     kinds = kinds_of(before.book, meant)
-    waits = request.waits == "always" or (
-        request.waits == "by policy" and needs_second_person(before.book, kinds)
+    waits = draft.waits == "always" or (
+        draft.waits == "by policy" and needs_second_person(before.book, kinds)
     )
     check(draft, [*meant, *draft.calendar_spans], receipt, is_final=not (waits or request.dry_run))
     if request.dry_run:
-        return [], replace(
-            receipt, extra=receipt.extra | {"dry_run": True, "needs_approval": waits}
-        )
+        return [], replace(receipt, dry_run=True, needs_approval=waits)
     receipt.position += 1
     first = receipt.position * FACTS_PER_ENTRY + 1
     events = [*meant, *draft.calendar_spans]
     listed = len(draft.events)
     if waits:
+        if any(_changed_by(event) >= first for event in meant):
+            raise Refusal(
+                "a line changes a fact that an earlier line records, which a proposal cannot hold; "
+                "edit or reorder the lines"
+            )
         proposal = ev.ChangeProposed(
             command=request.command,
             kinds=tuple(sorted(kinds)),
@@ -258,38 +243,8 @@ def _prepared(draft: Draft, request: Request) -> tuple[list[ev.Event], Receipt]:
     return events, receipt
 
 
-def check(draft: Draft, events: Sequence[ev.Event], receipt: Receipt, *, is_final: bool) -> None:
-    """Refuse what cannot be recorded, and otherwise fill in the receipt."""
-    before, report = draft.cached, draft.report
-    book = before.book.with_pending(events)
-    places = {fact.id: place for fact, place in zip(book.pending, draft.places, strict=False)}
-    found = ((places.get(fact, ""), cause) for fact, cause in conflicts(before.book, book))
-    for place, cause in dict.fromkeys(found):
-        report.add(place, cause)
-    report.refuse_if_any()
-    after = before.knowing(book)
-    # A price or a suspension is what it is: it is recorded even if an index cannot go on from it.
-    is_market_fact = any(
-        isinstance(event, ev.QuotesEvent)
-        or (isinstance(event, ev.StatusImposed) and event.status == "suspended")
-        for event in draft.events
-    )
-    for effect in effects(before, after):
-        receipt.effects.append(effect.row)
-        if effect.halt and effect.halt.is_impossible and not is_market_fact:
-            report.add("", effect.halt)
-        elif effect.halt:
-            draft.warn(str(effect.halt))
-        if days := effect.departs_from_published:
-            closes = f"{counted(len(days), 'published close')} of {effect.row['index']}"
-            differ = "now differ; see `restatements`" if is_final else "would differ"
-            draft.warn(f"the calculation and {closes}, from {days[0]} to {days[-1]}, {differ}")
-    report.refuse_if_any()
-    for afterthought in (cautions, *draft.afterthoughts):
-        report.warnings += afterthought(after)
-    receipt.descriptions = [directory(book).describe(event) for event in draft.events]
-    receipt.days = [event.effective for event in draft.events]
-    receipt.details = list(details(before, after, draft.events))
+def _changed_by(event: ev.Event) -> int:
+    return event.fact if isinstance(event, ev.FactCancelled) else event.replaces or 0
 
 
 def _fingerprint(request: Request) -> str:

@@ -2,18 +2,20 @@
 
 import getpass
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 
-import click
-
-from commands.output import warn
+from commands.drafts import Request
+from domain.cautions import Caution, Warn
+from domain.errors import Misuse
 from infrastructure.address import Address
 from infrastructure.journal.journal import Journal
 from infrastructure.store import Store
 
 
 class Session:
-    def __init__(self, store: str, actor: str | None, *, cached: bool = True):
+    def __init__(self, store: str, actor: str | None, warn: Warn, *, cached: bool = True):
+        self._warn = warn
         self.address = Address(store)
         self._actor = actor and " ".join(actor.encode(errors="replace").decode().split())[:200]
         self._cached = cached
@@ -26,16 +28,16 @@ class Session:
     def actor_in(self, journal: Journal) -> str:
         role = journal.role()
         if role and self._actor not in (None, "", role):
-            warn(f"the actor is the database role {role}, not {self._actor}")
+            self._warn(
+                Caution("actor", f"the actor is the database role {role}, not {self._actor}")
+            )
         try:
             return role or self._actor or getpass.getuser()
         except (KeyError, OSError):
-            raise click.UsageError("say who you are with --actor or INDEXLEDGER_ACTOR") from None
+            raise Misuse("say who you are with --actor or INDEXLEDGER_ACTOR") from None
+
+    def signed(self, request: Request) -> Request:
+        return replace(request, actor=self.actor_in(self.store.journal))
 
     def close(self) -> None:
         self._resources.close()
-
-
-def current() -> Session:
-    session: Session = click.get_current_context().obj
-    return session

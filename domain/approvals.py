@@ -62,12 +62,19 @@ IRREVOCABLE: dict[type[Event], str] = {
     ev.ChangeProposed: "use `reject`",
     ev.ProposalDecided: "cancel the facts that it approved instead",
     ev.RequestKeyed: "it only marks an entry",
+    ev.LinesApplied: "it only marks an entry",
     ev.CalculationUpgraded: "a store never goes back to an earlier calculation",
     ev.FindingAcknowledged: "the finding stays listed either way",
 }
 
 
 _NEVER_PROPOSED = (ChangeProposed, ProposalDecided, ev.CalculationUpgraded, ev.StoreInitialised)
+
+
+def _withdrawn(book: Book, events: Sequence[Event], cancellation: ev.FactCancelled) -> Fact[Event]:
+    """A line of an `apply` may withdraw a fact of the same entry."""
+    is_own = cancellation.fact // FACTS_PER_ENTRY > book.position
+    return (book.with_pending(events) if is_own else book).fact(cancellation.fact)
 
 
 def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
@@ -77,7 +84,7 @@ def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
     for event in events:
         if isinstance(event, ev.FactCancelled):
             kinds |= set() if event.fact in replaced else {"cancel"}
-            event = book.fact(event.fact).event
+            event = _withdrawn(book, events, event).event
         if isinstance(event, ev.ClosePublished) and event.restates:
             kinds.add("restate")
         elif isinstance(event, ev.CalendarRecorded) and event.by_hand:
@@ -113,7 +120,7 @@ def forbidden(book: Book, events: Sequence[Event]) -> str | None:
     """What no command records, approved or not."""
     for event in events:
         if isinstance(event, ev.FactCancelled):
-            fact = book.fact(event.fact)
+            fact = _withdrawn(book, events, event)
             if type(fact.event) in IRREVOCABLE:
                 return f"it cancels {fact.label}, which can never be cancelled"
         elif isinstance(event, ev.CalendarRecorded):

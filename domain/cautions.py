@@ -1,6 +1,6 @@
 """Warnings: what is allowed, and is probably not what was meant."""
 
-from typing import Self
+from typing import Protocol, Self
 
 
 class Caution(str):
@@ -19,3 +19,10 @@ class Caution(str):
 
     def __getnewargs__(self) -> tuple[str, str, str | None, str | None]:  # type: ignore[override]
         return self.kind, str(self), self.ticker, self.index_code
+
+    def after(self, prefix: str, index: str | None = None) -> "Caution":
+        return Caution(self.kind, f"{prefix}: {self}", self.ticker, index or self.index_code)
+
+
+class Warn(Protocol):
+    def __call__(self, *warnings: Caution) -> None: ...

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, NamedTuple
 
@@ -100,3 +100,7 @@ def sealed(entry: Entry, events: Sequence[Event]) -> tuple[Entry, list[Record]]:
     entry = entry.model_copy(update={"calculation": CALCULATION, "facts": len(records)})
     entry = entry.model_copy(update={"hash": entry.hash_over(r.seal for r in records)})
     return entry, [entry.record, *records]
+
+
+Entries = Callable[[int], Entry]
+"""The header of the entry at a position."""

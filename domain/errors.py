@@ -1,6 +1,7 @@
 """The one error that users see."""
 
 from collections.abc import Sequence
+from typing import Self
 
 from pydantic import ValidationError
 
@@ -8,22 +9,42 @@ from pydantic import ValidationError
 class Refusal(Exception):
     """A request that cannot be met. The message gives the cause and, where one exists, a remedy."""
 
-    def __reduce__(self) -> tuple[type["Refusal"], tuple[str]]:
-        # A worker sends back only the message, since subclasses are built from other arguments.
-        return Refusal, (str(self),)
+    code = "refused"
+    """What programs go by. docs/operating.md lists them."""
+    problems: Sequence[str] = ()
+
+    def __reduce__(self) -> tuple[type["Refusal"], tuple[str], dict[str, object]]:
+        # A worker sends back no subclass, since those are built from other arguments.
+        return Refusal, (str(self),), {"code": self.code, "problems": self.problems}
+
+    def listing(self, problems: Sequence[str], code: str | None = None) -> Self:
+        self.problems, self.code = list(problems), code or self.code
+        return self
 
 
 class NotFound(Refusal):
     """The request names something that the book does not hold."""
 
+    code = "not-found"
 
-def refuse_if(problems: Sequence[str], heading: str, most: int = 100) -> None:
+
+class Misuse(Refusal):
+    """The arguments make no sense together, whatever the store holds."""
+
+    code = "usage"
+
+
+def listed(problems: Sequence[str], heading: str, most: int = 100) -> str:
+    more = [f"and {len(problems) - most} more"] if len(problems) > most else []
+    return "\n  ".join([f"{heading}:", *problems[:most], *more])
+
+
+def refuse_if(
+    problems: Sequence[str], heading: str, code: str = "missing-data", most: int = 100
+) -> None:
     """Refuse with every problem at once, so that they can be mended in one pass."""
     if problems:
-        lines = [f"  {problem}" for problem in problems[:most]]
-        if len(problems) > most:
-            lines.append(f"  and {len(problems) - most} more")
-        raise Refusal("\n".join([f"{heading}:", *lines]))
+        raise Refusal(listed(problems, heading, most)).listing(problems, code)
 
 
 def counted(number: int, noun: str) -> str:

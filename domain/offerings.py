@@ -3,8 +3,10 @@
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from domain import citations as cite
 from domain.book import Book, view
 from domain.calendar import DAY, calendar_of
+from domain.citations import Rule
 from domain.events import Fact, IndexRebalanced, OfferingCompleted
 from domain.indices import Index, index_named
 from domain.schedule import effective_dates
@@ -17,7 +19,7 @@ class Addition(NamedTuple):
     offering: Fact[OfferingCompleted]
     day: date
     waits_for: date | None
-    rule: str
+    rule: Rule
 
 
 @view
@@ -50,7 +52,7 @@ def _addition(book: Book, index: Index, fact: Fact[OfferingCompleted]) -> Additi
     methodology = index.methodology(offering.on)
     if methodology.free_float.maintenance == "sp":
         day = calendar.on_or_after(offering.available_on or offering.on)
-        return Addition(fact, day, None, "sp: accelerated offering")
+        return Addition(fact, day, None, cite.SP_MAINTENANCE("accelerated offering"))
     practices = methodology.practices
     if offering.available_on and offering.available_on != offering.on:
         day = calendar.after(offering.available_on)
@@ -61,6 +63,8 @@ def _addition(book: Book, index: Index, fact: Fact[OfferingCompleted]) -> Additi
     rebalances = effective_dates(methodology.schedule, calendar, start, end)
     rebalances += [f.event.on for f in book.facts(IndexRebalanced, index.code, start, end)]
     if rebalances:
-        rule = f"manual 3.7: under {practices.offering_wait_days} days from a rebalance, it waits"
+        rule = cite.OFFERING(
+            f"under {practices.offering_wait_days} days from a rebalance, it waits"
+        )
         return Addition(fact, day, min(rebalances), rule)
-    return Addition(fact, day, None, "manual 3.7: offered shares join the float")
+    return Addition(fact, day, None, cite.OFFERING("offered shares join the float"))

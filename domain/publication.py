@@ -15,6 +15,9 @@ from domain.values import SecurityId
 Advice = Literal["restate", "optional", "out of window", "no level"]
 
 
+CloseStatus = Literal["provisional", "published", "restated"]
+
+
 def official_closes(
     book: Book, code: str, start: date = date.min, end: date = date.max
 ) -> dict[date, Fact[ClosePublished]]:
@@ -22,7 +25,7 @@ def official_closes(
     return {fact.event.on: fact for fact in book.facts(ClosePublished, code, start, end)}
 
 
-def status(official: ClosePublished | None, level: Decimal, divisor: Decimal) -> str:
+def status(official: ClosePublished | None, level: Decimal, divisor: Decimal) -> CloseStatus:
     """A figure is provisional unless it is the official one."""
     if official is None or (official.level, official.divisor) != (level, divisor):
         return "provisional"

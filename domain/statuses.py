@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 
+from domain import citations as cite
 from domain.book import Book, by_security, view
 from domain.calendar import DAY, Calendar, calendar_of
+from domain.citations import Rule
 from domain.events import (
     ActionAnnounced,
     Event,
@@ -77,7 +79,7 @@ class Exit:
     day: date
     lasts: date
     price: Decimal | None
-    rule: str
+    rule: Rule
     fact: int
 
     def applies_on(self, day: date) -> bool:
@@ -87,14 +89,14 @@ class Exit:
 def exit_by_rule(episode: Episode, index: Index, calendar: Calendar) -> Exit | None:
     if episode.status == "exceptional":
         day = calendar.after(episode.start)
-        rule = "manual 3.2: exceptional status"
+        rule = cite.EXCEPTIONAL_STATUS("exceptional status")
     elif episode.status == "suspended":
         limit = index.methodology(episode.start).practices.suspension_days
         deadline = episode.start + timedelta(days=limit)
         if episode.end <= deadline:
             return None
         day = calendar.on_or_after(deadline)
-        rule = f"manual 3.1: suspended for {limit} days"
+        rule = cite.SUSPENSION(f"suspended for {limit} days")
     else:
         return None
     return Exit(episode.security, day, episode.end, None, rule, episode.fact)
@@ -143,13 +145,17 @@ def exits(book: Book, code: str) -> list[Exit]:
                 found.append(leaving)
     for delisting in delistings:
         ended = delisting.event
-        rule = "manual 3.4: delisted" if ended.price is None else "manual 3.4: taken over for cash"
+        rule = (
+            cite.DELISTING("delisted")
+            if ended.price is None
+            else cite.DELISTING("taken over for cash")
+        )
         found.append(Exit(ended.security, ended.on, date.max, ended.price, rule, delisting.id))
     for fact in sorted(decided, key=lambda fact: fact.event.index is not None):
         removal = fact.event
         ends = [episode.end for episode in episodes(book) if belongs_to(fact, episode)]
         lasts = max(ends, default=removal.on)
         if not ends or removal.on < lasts:
-            rule = "manual 3.3 and 3.4: removed by decision"
+            rule = cite.REMOVAL("removed by decision")
             found.append(Exit(removal.security, removal.on, lasts, removal.price, rule, fact.id))
     return found

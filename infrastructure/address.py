@@ -14,6 +14,8 @@ _PASSWORDS = (re.compile(r"://[^:/@]*:(.*)@"), re.compile(r"password=([^&\s]+)",
 class StoreUnavailable(Refusal):
     """The database did not do what was asked. It may later."""
 
+    code = "store-unavailable"
+
 
 def lock_timeout() -> int:
     given = os.environ.get("INDEXLEDGER_LOCK_TIMEOUT", "")

@@ -23,7 +23,8 @@ from infrastructure.journal.chain import Link, require_intact
 from infrastructure.journal.journal import Journal, decode_fact
 from infrastructure.journal.transfer import read_lines, write_lines
 from infrastructure.web.templates import render, stylesheet
-from projections.history import History, Row
+from projections.index.history import History, Row
+from projections.reports.answers import Answer
 from projections.reports.levels import levels
 from projections.reports.log import LogFilter, log
 from projections.reports.restatements import restatements
@@ -78,7 +79,18 @@ def replayable(links: Sequence[Link]) -> Journal:
     )
 
 
-def write_pack(journal: Journal, position: int, period: Period, path: Path) -> Row:
+class Pack(Answer):
+    format: int
+    written_by: str
+    index: str
+    from_: date
+    to: date
+    position: int
+    head: str
+    file: str
+
+
+def write_pack(journal: Journal, position: int, period: Period, path: Path) -> Pack:
     require_intact(journal, position)
     head = journal.entry(position)
     lines = io.BytesIO()
@@ -93,17 +105,25 @@ def write_pack(journal: Journal, position: int, period: Period, path: Path) -> R
     packed = InputFile("journal.jsonl", lines.tell(), lambda: io.BytesIO(lines.getvalue()))
     with replayable(read_lines(packed)[0]) as copy:
         files = dict(documents(copy, position, period)) | {"journal.jsonl": lines.getvalue()}
-    manifest: Row = {"format": FORMAT, "written_by": version("indexledger"), "index": period.code}
-    manifest |= {"from": period.start, "to": period.end, "position": position, "head": head.hash}
+    made = Pack(
+        FORMAT,
+        version("indexledger"),
+        period.code,
+        period.start,
+        period.end,
+        position,
+        head.hash,
+        str(path),
+    )
     digests = {name: sha256(data) for name, data in files.items()}
-    files["manifest.json"] = to_json(manifest | {"files": digests}, 2).encode()
+    files["manifest.json"] = to_json(made.cells("file") | {"files": digests}, 2).encode()
     with (
         written(path) as stream,
         zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as pack,
     ):
         for name, data in files.items():
             pack.writestr(name, data)
-    return manifest | {"file": str(path)}
+    return made
 
 
 def decisions_in(journal: Journal, book: Book, period: Period) -> list[Row]:
@@ -111,9 +131,9 @@ def decisions_in(journal: Journal, book: Book, period: Period) -> list[Row]:
         f for f in book.recorded_after(0) if not isinstance(f.event, _ROUTINE) or f.event.replaces
     )
     return [
-        {name: row[name] for name in DECISION_COLUMNS}
+        {name: getattr(row, name) for name in DECISION_COLUMNS}
         for row in log(book, cache(journal.entry), facts, LogFilter(index=period.code))
-        if period.start <= (row["effective"] or period.start) <= period.end
+        if period.start <= (row.effective or period.start) <= period.end
     ]
 
 

@@ -27,15 +27,16 @@ from infrastructure.audit_pack import (
 from infrastructure.formats import limits
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.methodologies import methodology_in
-from infrastructure.formats.results import csv_cell
+from infrastructure.formats.results import cells_of, csv_cell
 from infrastructure.journal.chain import Link, check_chain
 from infrastructure.journal.journal import Journal, NewerRelease
 from infrastructure.journal.transfer import read_lines
 from infrastructure.verification import Verification
 from infrastructure.workers import Workers
-from projections.audit import OLDER_CALCULATION, Finding
-from projections.history import History, Row
-from projections.reach import subject_of
+from projections.checks.audit import OLDER_CALCULATION, Finding
+from projections.index.history import History, Row
+from projections.index.reach import subject_of
+from projections.reports.answers import Answer
 from projections.reports.levels import levels, published_levels
 
 _LEVEL_COLUMNS = ("date", "level", "divisor", "status", "published_level")
@@ -230,5 +231,5 @@ class _Documents:
         return given == [row for row in fresh if row in listed or is_needed(row)]
 
 
-def _as_cells(rows: Sequence[Row], columns: Sequence[str]) -> list[Cells]:
-    return [tuple(csv_cell(row[name]) for name in columns) for row in rows]
+def _as_cells(rows: Sequence[Answer | Row], columns: Sequence[str]) -> list[Cells]:
+    return [tuple(csv_cell(cells_of(row)[name]) for name in columns) for row in rows]

@@ -11,7 +11,7 @@ from domain.events import ClosePublished, Event, Fact, IndexCreated
 from infrastructure.address import StoreUnavailable
 from infrastructure.journal.journal import Journal
 from infrastructure.workers import Workers, dealt
-from projections.audit import OLDER_CALCULATION, Finding, policy_breach, published_findings
+from projections.checks.audit import OLDER_CALCULATION, Finding, policy_breach, published_findings
 from projections.tables.feed import Message, messages
 from projections.tables.layout import Change
 from projections.tables.projector import Portion

@@ -14,7 +14,7 @@ from domain.versions import CALCULATION
 from infrastructure.address import Address, StoreUnavailable
 from infrastructure.journal.chain import require_intact, sealed_entry
 from infrastructure.journal.journal import Journal
-from projections.history import History
+from projections.index.history import History
 from projections.tables.projector import project
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 
 class Diverged(Refusal):
+    code = "diverged"
+
     def __init__(self, position: int, suspect: str):
         remedy = suspect or "run `verify`, and `rebuild` once you know why"
         super().__init__(
@@ -34,6 +36,8 @@ class Diverged(Refusal):
 
 
 class UpgradeDue(Refusal):
+    code = "upgrade-due"
+
     def __init__(self) -> None:
         super().__init__(
             "the read tables are an earlier release's, and stay as they are until `upgrade` or "

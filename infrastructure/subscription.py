@@ -1,10 +1,11 @@
 """Following a feed. It needs only the read tables, so a role with no more than those can."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from domain.cautions import Caution, Warn
 from domain.errors import NotFound, Refusal
 from infrastructure.address import StoreUnavailable
 from infrastructure.store import Store, UpgradeDue
@@ -18,6 +19,8 @@ PAGE = 1000
 
 
 class LostCursor(Refusal):
+    code = "lost-cursor"
+
     def __init__(self, cursor: Cursor, cause: str):
         super().__init__(
             f"the cursor {cursor} {cause}, so it is another store's or the store was restored from "
@@ -105,9 +108,7 @@ def backlog(store: Store, topic: Topic, after: Cursor) -> Iterator[Page]:
         after = found.cursor
 
 
-def follow(
-    store: Store, topic: Topic, after: Cursor, warn: Callable[[str], None]
-) -> Iterator[Page]:
+def follow(store: Store, topic: Topic, after: Cursor, warn: Warn) -> Iterator[Page]:
     """Never ends. It outlasts the database's restarts, and carries on from its last message."""
     is_away = False
     while True:
@@ -118,6 +119,6 @@ def follow(
             is_away = False
         except StoreUnavailable as failure:
             if not is_away:
-                warn(f"{failure}; waiting for it")
+                warn(Caution("store-unavailable", f"{failure}; waiting for it"))
             is_away = True
         store.tables.wait(1)

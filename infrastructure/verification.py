@@ -17,9 +17,32 @@ from infrastructure.tables.reader import Reader
 from infrastructure.tables.schema import ADDED_TABLES, METADATA
 from infrastructure.upgrades import upgrades_due
 from infrastructure.workers import Workers
-from projections.audit import OLDER_CALCULATION, Finding, acknowledgements
-from projections.history import Row
+from projections.checks.audit import OLDER_CALCULATION, Finding, acknowledgements
+from projections.reports.answers import Answer
 from projections.tables.layout import CACHES, TABLES
+
+
+class Found(Answer):
+    position: int | None
+    check: str
+    problem: str
+
+
+class Listed(Found):
+    acknowledged_in: int | None
+
+
+class Verified(Answer):
+    ok: bool
+    position: int
+    head: str
+    closes_checked: int
+    caches_checked: bool
+    first_bad_position: int | None
+    notes: list[str]
+    findings: list[Found]
+    listed: list[Listed]
+    unchecked: list[str]
 
 
 @dataclass
@@ -85,23 +108,25 @@ class Verification:
         return parts
 
     @property
-    def answer(self) -> Row:
+    def answer(self) -> Verified:
         findings = sorted(self.findings, key=_in_order)
-        return {
-            "ok": not findings,
-            "position": len(self.chain.hashes),
-            "head": self.chain.head,
-            "closes_checked": self.closes_checked,
-            "caches_checked": self.caches_checked,
-            "first_bad_position": findings[0].position if findings else None,
-            "notes": self.notes,
-            "findings": [finding._asdict() for finding in findings],
-            "listed": [
-                finding._asdict() | {"acknowledged_in": entry}
-                for finding, entry in sorted(self.listed, key=lambda pair: _in_order(pair[0]))
-            ],
-            "unchecked": self.unchecked,
-        }
+        return Verified(
+            ok=not findings,
+            position=len(self.chain.hashes),
+            head=self.chain.head,
+            closes_checked=self.closes_checked,
+            caches_checked=self.caches_checked,
+            first_bad_position=findings[0].position if findings else None,
+            notes=self.notes,
+            findings=[Found(*finding) for finding in findings],
+            listed=(
+                [
+                    Listed(*finding, entry)
+                    for finding, entry in sorted(self.listed, key=lambda pair: _in_order(pair[0]))
+                ]
+            ),
+            unchecked=self.unchecked,
+        )
 
 
 def _in_order(finding: Finding) -> tuple[int, str]:

@@ -15,7 +15,7 @@ import psycopg
 import pytest
 from click.testing import CliRunner
 
-from commands.main import cli
+from commands.cli.main import cli
 from commands.recording import Request, append
 from domain.values import parse_fact_id
 from infrastructure.address import Address

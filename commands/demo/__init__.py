@@ -1,21 +1,14 @@
 """The demo: a fictional market built through the real commands, and a short tour of it."""
 
-import io
-import json
-import shlex
 import tempfile
-from contextlib import chdir, redirect_stderr, redirect_stdout
-from importlib import resources
+from contextlib import closing
 from pathlib import Path
-from typing import Any
-
-import click
 
 from commands.demo import market
-from commands.main import cli
-from commands.options import example
-from commands.output import tracked
-from commands.session import current
+from commands.demo.story import tell
+from commands.drafts import Request
+from commands.session import Session
+from commands.stores.upkeep import init
 from domain.calendar import calendar_of
 from domain.errors import NotFound, Refusal
 from domain.events import FactCancelled
@@ -26,35 +19,16 @@ from infrastructure.store import Store
 _MARK = "The demo's fictional market"
 
 
-def _quietly(store: Address, actor: str, *words: str) -> Any:
-    output = io.StringIO()
-    with redirect_stdout(output), redirect_stderr(io.StringIO()):
-        cli.main(
-            ["--store", store.given, "--actor", actor, *words, "--format", "json"],
-            standalone_mode=False,
-        )
-    if not output.getvalue():
-        raise KeyboardInterrupt
-    return json.loads(output.getvalue())
-
-
 def _build(target: Address) -> None:
     """It is built aside, so that an interrupted demo leaves no half of one."""
-    story = (resources.files(__package__) / "story.txt").read_text(encoding="utf-8")
-    lines = [line for line in story.splitlines() if not line.startswith("#")]
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        scratch = Address(str(Path(folder, "demo.db")))
-        last = {"proposal": "", "fact": ""}
-        _quietly(scratch, "ana", "init", "--reason", _MARK)
-        with Store(scratch) as store:
-            market.write_files(
-                Path(folder),
-                calendar_of(store.book(), "BVMF").between(market.FIRST_DAY, market.LAST_DAY),
-            )
-            for line in tracked(lines, "building the demo"):
-                answer = _quietly(scratch, *shlex.split(line.format(**last)))
-                last["proposal"] = answer.get("proposal", "")
-                last["fact"] = answer["facts"][0] if " action add " in line else last["fact"]
+    with tempfile.TemporaryDirectory() as folder:
+        session = Session(str(Path(folder, "demo.db")), "ana", lambda *warnings: None)
+        with closing(session):
+            init(session, Request("init", "", _MARK))
+            store = session.store
+            days = calendar_of(store.book(), "BVMF").between(market.FIRST_DAY, market.LAST_DAY)
+            market.write_files(Path(folder), days)
+            tell(store, Path(folder))
             records = list(store.journal.through(store.position()))
     fill(target, records)
 
@@ -76,13 +50,8 @@ def _tour(store: Store) -> list[tuple[str, str]]:
     ]
 
 
-@click.command("demo", epilog=example("--store demo.db demo"))
-def demo() -> None:
-    """Build a year of a fictional market in a new store, and tour it. It needs no network.
-
-    Run again, it only repeats the tour. It never touches a store that is not a demo.
-    """
-    session = current()
+def demo(session: Session) -> list[tuple[str, str]]:
+    """Gives a tour: a title and a command for each stop."""
     try:
         is_demo = session.store.journal.entry(1).reason == _MARK
     except NotFound:
@@ -92,18 +61,4 @@ def demo() -> None:
         raise Refusal(
             f"{session.address} is a store of yours; try `indexledger --store demo.db demo`"
         )
-    prefix = f"indexledger --store {shlex.quote(str(session.address))}"
-    for title, line in _tour(session.store):
-        click.secho(f"\n{title}", bold=True)
-        click.secho(f"$ {prefix} {line}", dim=True)
-        cli.main(["--store", session.address.given, *line.split()], standalone_mode=False)
-    click.secho("\nTry next", bold=True)
-    for line in (
-        "serve",
-        "due",
-        "rebalance preview DEMO --effective 2025-01-06",
-        "float SERR3 --rulebook sp",
-        "log --actor bruno",
-        "verify",
-    ):
-        click.echo(f"  {prefix} {line}")
+    return _tour(session.store)

@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from infrastructure.formats.results import to_csv
-from projections.history import Row
+from projections.index.history import Row
 
 FIRST_DAY, LAST_DAY = date(2023, 5, 2), date(2025, 1, 31)
 _SEED = 1968

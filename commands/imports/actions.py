@@ -63,8 +63,9 @@ def draft_actions(draft: Draft, files: Sequence[Sequence[ActionRow]], *, correct
                 alike.append(_Standing(action, place))
             elif name in withdrawn:
                 draft.warn(
+                    "left-out",
                     f"{place}: it was {withdrawn[name].label}, since cancelled or corrected, and "
-                    "is left out"
+                    "is left out",
                 )
         known |= seen
 
@@ -96,8 +97,9 @@ def _draft(
         )
     elif rival:
         draft.warn(
+            "repeated-action",
             f"{place}: it is recorded beside a {action.kind} of the same day in {rival.where}; "
-            "if both are one action, cancel one"
+            "if both are one action, cancel one",
         )
     draft.add(action, place)
     return False
@@ -134,8 +136,9 @@ def _events(draft: Draft, rows: Sequence[ActionRow]) -> list[tuple[ActionAnnounc
             draft.resolve(rows[0].ticker, rows[0].day)
     elif unknown:
         draft.warn(
+            "left-out",
             f"the actions of {', '.join(sorted(unknown))} are left out: "
-            "the store has no such security"
+            "the store has no such security",
         )
     return events
 

@@ -11,6 +11,7 @@ from commands.imports.reference_forms import events_of_document
 from commands.imports.statements import Statements
 from domain.book import Book
 from domain.calendar import LATEST
+from domain.cautions import Caution
 from domain.errors import Refusal
 from domain.events import FilingDisregarded, HolderTableFiled, HoldingFiled, SecurityEvent
 from domain.securities import directory, profile
@@ -21,7 +22,7 @@ from infrastructure.formats.holdings import HoldingRow
 from infrastructure.formats.sec import read_schedule
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table
-from projections.history import History
+from projections.index.history import History
 from projections.register.floats import ownership_fault, stakes_of
 
 
@@ -39,7 +40,7 @@ class FilingFiles:
         self.rows: list[HoldingRow] = []
         self.forms = cvm.ReferenceForms(_identified(book, "cnpj"))
 
-    def read(self, file: InputFile) -> Iterable[None]:
+    def read(self, file: InputFile) -> None:
         if file.starts_with("<"):
             with self.report.at(file.name):
                 self.rows.append(read_schedule(file))
@@ -51,7 +52,6 @@ class FilingFiles:
                 self.rows += holdings.holdings_in(table, self.report)
             else:
                 self.forms.read(layout, table, self.report)
-        return ()
 
 
 @dataclass
@@ -79,8 +79,10 @@ def draft_filings(
             f"{min(unknown)}; give their cnpj or cusip with `import securities` first"
         )
     if unknown:
-        draft.warn(f"{len(unknown)} issuers in these files are not in the store and are left out")
-    draft.extra |= {"issuers_loaded": 0, "issuers_unknown": len(unknown), "issuers_skipped": 0}
+        draft.warn(
+            "left-out",
+            f"{len(unknown)} issuers in these files are not in the store and are left out",
+        )
     left_out = {security for name in skipped for security in _named(book, name)}
     statements = Statements(draft, correct=correct)
     for issuer in issuers:
@@ -88,6 +90,9 @@ def draft_filings(
             _load(draft, issuer, statements)
         else:
             _disregard(draft, issuer)
+    loaded, receipt = sum(left_out.isdisjoint(each.securities) for each in issuers), draft.receipt
+    receipt.issuers_loaded, receipt.issuers_skipped = loaded, len(issuers) - loaded
+    receipt.issuers_unknown = len(unknown)
     draft.afterthoughts.append(_unclassified)
 
 
@@ -99,7 +104,6 @@ def _load(draft: Draft, issuer: _Issuer, statements: Statements) -> None:
     for event, place in issuer.events if not issuer.faults else ():
         with draft.report.at(place):
             statements.state(event, place)
-    draft.extra["issuers_loaded"] += 1
 
 
 def _disregard(draft: Draft, issuer: _Issuer) -> None:
@@ -110,7 +114,6 @@ def _disregard(draft: Draft, issuer: _Issuer) -> None:
     )
     if event not in [fact.event for fact in book.facts(FilingDisregarded)]:
         draft.add(event)
-    draft.extra["issuers_skipped"] += 1
 
 
 def _contradictions(book: Book, issuer: _Issuer) -> Iterator[str]:
@@ -185,7 +188,7 @@ def _from_forms(
         yield issuer
 
 
-def _unclassified(after: History) -> Iterator[str]:
+def _unclassified(after: History) -> Iterator[Caution]:
     filed = {
         f.event.security
         for f in after.book.pending
@@ -193,7 +196,8 @@ def _unclassified(after: History) -> Iterator[str]:
     }
     stakes = (stake for security in filed for stake in stakes_of(after.book, security, LATEST))
     if count := sum(stake.category is None for stake in stakes):
-        yield (
+        yield Caution(
+            "unclassified-holders",
             f"{count} holders are unclassified; `holder list` shows them and `holder classify` "
-            "decides"
+            "decides",
         )

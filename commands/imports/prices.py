@@ -21,8 +21,9 @@ from domain.review.tradability import TRADE_COUNT_WRAPS_AT, VALUE_SCALE, Trading
 from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.quotes import Quote
-from projections.market import NO_CLOSES, closes_on, trading_in
-from projections.reports.price_warnings import price_warnings
+from projections.checks.price_warnings import price_warnings
+from projections.market.prices import NO_CLOSES, closes_on
+from projections.market.trading import trading_in
 
 Quotes = dict[SecurityId, Quote]
 _NOTHING = Trading(None, None, None)
@@ -42,7 +43,10 @@ def draft_prices(draft: Draft, files: Sequence[Sequence[Quote]], *, correct: boo
     # Only a warning, since the machine's clock may be the one that is wrong.
     if early := [quotes for (_, day), quotes in sorted(days.items()) if day > draft.today + DAY]:
         first = next(iter(early[0].values()))
-        draft.warn(f"{first.place}: {first.day} has not come yet; if it is mistyped, `cancel` it")
+        draft.warn(
+            "future-date",
+            f"{first.place}: {first.day} has not come yet; if it is mistyped, `cancel` it",
+        )
     draft.afterthoughts.append(price_warnings)
     draft.warn_of_new_tickers()
 

@@ -17,7 +17,7 @@ def events_of_document(
     document: Document,
     day: date,
     lines: Sequence[SecurityId],
-    warn: Callable[[str], None],
+    warn: Callable[..., None],
 ) -> Iterator[SecurityEvent]:
     classes = {line: profile(book, line, day).share_class for line in lines}
     several_preferred = list(classes.values()).count("preferred") > 1
@@ -26,7 +26,11 @@ def events_of_document(
         ticker = directory(book).ticker(line, day)
         if share_class == "unit" and document.floats:
             if profile(book, line, day).unit_of is None:
-                warn(f"{ticker} has no float until `import securities` gives its unit_of")
+                warn(
+                    "no-float",
+                    f"{ticker} has no float until `import securities` gives its unit_of",
+                    ticker,
+                )
             yield FloatDeclared(security=line, on=day, components=document.floats)
         elif share_class == "common":
             yield from _whole_class(document, day, line, 0)
@@ -38,8 +42,9 @@ def events_of_document(
                 yield from _one_preferred_class(document, day, line, letter)
             else:
                 warn(
+                    "no-float",
                     f"{ticker} is left out: the form does not give its preferred class apart; "
-                    "import its float_shares"
+                    "import its float_shares",
                 )
 
 

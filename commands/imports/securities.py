@@ -34,8 +34,9 @@ def draft_securities(draft: Draft, rows: Sequence[SecurityRow], *, correct: bool
             if ending and ending[0] <= row.day:
                 if security not in successors:
                     draft.warn(
+                        "new-ticker",
                         f"{row.place}: {row.ticker} ended with {ending[1].label}, "
-                        "so this is a new security"
+                        "so this is a new security",
                     )
                     successors[security] = draft.register(
                         row.ticker, draft.market_of[security], row.day

@@ -7,7 +7,7 @@ from domain.book import cancelled
 from domain.errors import Refusal
 from domain.events import Fact, HoldingFiled, SecurityDescribed, SecurityEvent
 from domain.securities import directory
-from projections.consistency import subject_stated
+from projections.checks.ownership import subject_stated
 
 
 def _content(event: SecurityEvent) -> dict[str, object]:
@@ -56,7 +56,8 @@ class Statements:
             self.draft.add(event, place)
         elif _document(event) and _document(event) < _document(standing.event):
             self.draft.warn(
-                f"{place}: left out, since {standing.label} is from a later version of that day"
+                "left-out",
+                f"{place}: left out, since {standing.label} is from a later version of that day",
             )
         elif (
             self.correct

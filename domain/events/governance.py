@@ -121,6 +121,23 @@ class CalculationUpgraded(Event):
         return f"calculation {self.before} becomes {self.after}, changing {changed or 'floats'}"
 
 
+class AppliedLine(Model):
+    number: int
+    command: str
+    reason: str | None = None
+    facts: int
+    """How many of the entry's facts it made, following those of the lines before."""
+
+
+class LinesApplied(Event):
+    topic = "lines-applied.v1"
+
+    lines: Many[AppliedLine]
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"{len(self.lines)} commands applied together"
+
+
 Acknowledgeable = Literal["published", "policy"]
 
 

@@ -45,9 +45,10 @@ class ActionReplies:
         for total, pages in self._pages.items():
             if len(pages) < total:
                 first, (name, _) = min(pages.items(), key=lambda page: page[0])
-                self.report.warnings.append(
+                self.report.warn(
+                    "missing-pages",
                     f"{name} is page {first} of {total}, and only {len(pages)} of them came with "
-                    "this command; import all the pages together"
+                    "this command; import all the pages together",
                 )
             yield [row for _, rows in pages.values() for row in rows]
 
@@ -58,9 +59,10 @@ class ActionReplies:
                 "the issuer's four letters (ABEV)"
             )
         if not reply.children("results"):
-            self.report.warnings.append(
+            self.report.warn(
+                "empty-file",
                 f"{reply.place} has no rows, which is how B3 answers an unknown name or a page "
-                "size over 120"
+                "size over 120",
             )
         root = self.ticker[:4]
         for item in reply.children("results"):
@@ -124,7 +126,7 @@ class ActionReplies:
             yield replace(row, ratio=ratio)
 
     def _leave_out(self, item: Reply, why: str) -> None:
-        self.report.warnings.append(f"{item.place}: {why}")
+        self.report.warn("left-out", f"{item.place}: {why}")
 
 
 def _line_of(root: str, isin: str) -> str:

@@ -51,8 +51,9 @@ def read_cotahist(file: InputFile, report: Report) -> Iterator[Quote]:
             f"{file.name} is truncated: it ends at row {count} with no trailer; download it again"
         )
     if in_old_money:
-        report.warnings.append(
-            f"{file.name}: {in_old_money:,} quotes in a currency other than the real are left out"
+        report.warn(
+            "left-out",
+            f"{file.name}: {in_old_money:,} quotes in a currency other than the real are left out",
         )
     # The layout counts the header and the trailer. Some yearly files leave them out.
     if int(trailer[31:42]) not in (count, count - 2):
@@ -110,7 +111,7 @@ def _quote(name: str, number: int, line: bytes, report: Report) -> Quote | None:
         is_unpriced = not line[56:121].strip(b"0") and int(trading[23:])
         if int(per_shares) and not is_unpriced and listing.share_class != "other":
             raise Refusal(f"{ticker} closes at zero, but a price must be above zero")
-        report.warnings.append(f"{name}, row {number}: {ticker} has no price and is left out")
+        report.warn("left-out", f"{name}, row {number}: {ticker} has no price and is left out")
         return None
     price = EXACT.divide(int(close), 100 * int(per_shares))
     if per_shares != b"0000001":

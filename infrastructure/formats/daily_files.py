@@ -10,10 +10,10 @@ from domain.events import IndexRebalanced
 from domain.publication import official_closes, status
 from domain.securities import directory, profile
 from infrastructure.formats.results import csv_cell, to_csv
-from projections.history import History, Row
 from projections.index.fold import Fold
+from projections.index.history import History, Row
 from projections.index.state import Halt
-from projections.market import actions_between
+from projections.market.actions import actions_between
 from projections.reports.portfolio import Moment, constituents
 
 FILE_KINDS = ("close", "open", "proforma", "actions", "b3")
@@ -80,7 +80,7 @@ def _constituents(fold: Fold, at: Moment) -> bytes:
         "divisor": fold.shown_divisor,
     }
     return to_csv(
-        [shared | {"level_status": standing} | line for line in constituents(fold, at)]
+        [shared | {"level_status": standing} | line.cells() for line in constituents(fold, at)]
     ).encode()
 
 
@@ -121,13 +121,13 @@ def _b3_layout(history: History, code: str, day: date) -> bytes:
     lines = [f"{code} - Carteira do Dia {day:%d/%m/%y}", "Código;Ação;Tipo;Qtde. Teórica;Part. (%)"]
     for line in constituents(fold, "open"):
         about = profile(
-            fold.book, directory(fold.book).resolve(line["ticker"], day, fold.index.market), day
+            fold.book, directory(fold.book).resolve(line.ticker, day, fold.index.market), day
         )
-        name = csv_cell((about.issuer or line["ticker"]).replace(";", ",").replace('"', ""))
-        percent = to_places(EXACT.multiply(line["weight"], 100), 3)
+        name = csv_cell((about.issuer or line.ticker).replace(";", ",").replace('"', ""))
+        percent = to_places(EXACT.multiply(line.weight, 100), 3)
         kind = _B3_CLASSES.get(about.share_class or "", "")
         lines.append(
-            f"{line['ticker']};{name};{kind};{_brazilian(line['quantity'])};{_brazilian(percent)};"
+            f"{line.ticker};{name};{kind};{_brazilian(line.quantity)};{_brazilian(percent)};"
         )
     places = min(max(len(text(fold.shown_divisor).partition(".")[2]), 8), 18)
     lines.append(

@@ -19,8 +19,9 @@ from typing import IO, Any
 
 from pydantic import ValidationError
 
+from domain.cautions import Caution
 from domain.entries import Source
-from domain.errors import Refusal, in_words, refuse_if
+from domain.errors import Refusal, in_words, listed
 from infrastructure.formats import limits
 
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
@@ -39,7 +40,7 @@ class Report:
     """Problems stop an import, all named together. Warnings do not."""
 
     problems: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
 
     def add(self, place: str, error: Refusal | ValidationError | str) -> None:
         cause = in_words(error) if isinstance(error, ValidationError) else str(error)
@@ -56,15 +57,17 @@ class Report:
         except (Refusal, ValidationError) as error:
             self.add(place, error)
 
-    def refuse_if_any(self) -> None:
+    def warn(
+        self, kind: str, text: str, ticker: str | None = None, index: str | None = None
+    ) -> None:
+        self.warnings.append(Caution(kind, text, ticker, index))
+
+    def refuse_if_any(self, code: str = "bad-input") -> None:
         if len(self.problems) == 1:
-            raise Refusal(f"{self.problems[0]}. Nothing was recorded")
-        try:
-            refuse_if(
-                self.problems, f"nothing was recorded, because of {len(self.problems)} problems"
-            )
-        except Refusal as refusal:
-            raise TooManyProblems(str(refusal)) from None
+            raise Refusal(f"{self.problems[0]}. Nothing was recorded").listing(self.problems, code)
+        if self.problems:
+            heading = f"nothing was recorded, because of {len(self.problems)} problems"
+            raise TooManyProblems(listed(self.problems, heading)).listing(self.problems, code)
 
 
 class TooManyProblems(Refusal):

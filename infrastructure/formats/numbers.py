@@ -25,6 +25,8 @@ _LONGEST = 4 * DIGITS
 class Ambiguous(Refusal):
     """The file's evidence does not settle how to read a cell."""
 
+    code = "ambiguous"
+
 
 def _bare(cell: str) -> str:
     if (

@@ -95,10 +95,11 @@ def _as_b3_file(portfolio: Portfolio, table: Table, order: str, report: Report) 
             f"{table.name} is truncated: B3's total and divisor rows are missing; download it again"
         )
     if portfolio.divisor and -int(portfolio.divisor.as_tuple().exponent) < _B3_DIVISOR_PLACES - 3:
-        report.warnings.append(
+        report.warn(
+            "rounded-divisor",
             f"{table.name}: the divisor {portfolio.divisor} has fewer decimals than B3's "
             f"{_B3_DIVISOR_PLACES}, as if a spreadsheet had rounded it; --divisor gives the full "
-            "one"
+            "one",
         )
     title = table.title
     day = r"(?<![0-9])[0-9]{2}[-/][0-9]{2}[-/](?:[0-9]{4}|[0-9]{2})(?![0-9])"

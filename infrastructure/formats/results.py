@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
@@ -12,6 +12,7 @@ from typing import Any
 
 from domain.arithmetic import figure, text
 from domain.entries import timestamp
+from projections.reports.answers import Answer
 
 _CONTROL = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
@@ -29,8 +30,19 @@ def _scalar(value: object) -> str:
     raise TypeError(f"{type(value).__name__} has no JSON form")
 
 
+Named = Mapping[str, Any]
+
+
+def cells_of(row: Answer | Named) -> Named:
+    return row.cells() if isinstance(row, Answer) else row
+
+
+def _plain(value: object) -> object:
+    return value.cells() if isinstance(value, Answer) else _scalar(value)
+
+
 def to_json(answer: object, indent: int | None = None) -> str:
-    return json.dumps(answer, default=_scalar, indent=indent)
+    return json.dumps(answer, default=_plain, indent=indent)
 
 
 def harmless(words: str) -> str:
@@ -48,8 +60,8 @@ def cell_text(value: object) -> str:
         return {None: "", True: "true", False: "false"}[value]
     if isinstance(value, str | int):
         return harmless(str(value))
-    if isinstance(value, Mapping):
-        return " ".join(f"{name}={cell_text(item)}" for name, item in value.items())
+    if isinstance(value, Answer | Mapping):
+        return " ".join(f"{name}={cell_text(item)}" for name, item in cells_of(value).items())
     return "; ".join(map(cell_text, value)) if isinstance(value, list | tuple) else _scalar(value)
 
 
@@ -61,7 +73,8 @@ def csv_cell(value: object) -> str:
     return f"'{cell}" if is_formula else cell
 
 
-def to_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> str:
+def to_csv(answers: Iterable[Answer | Named], columns: Sequence[str] = ()) -> str:
+    rows = list(map(cells_of, answers))
     columns = list(dict.fromkeys(name for row in rows for name in row)) or list(columns)
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")

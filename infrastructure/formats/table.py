@@ -102,7 +102,7 @@ class Table:
         """Each good row's result. Bad rows go into the report."""
         _ = self.decimal_mark, self.date_order
         if next(self._body(), None) is None:
-            report.warnings.append(f"{self.name} has a header and no rows")
+            report.warn("empty-file", f"{self.name} has a header and no rows")
         width = max(place for place, cell in enumerate(self.header) if cell != "") + 1
         for number, cells in self._body():
             row = Row(self, number, cells)

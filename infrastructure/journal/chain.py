@@ -8,7 +8,7 @@ from domain.entries import ENTRY_TOPIC, NO_HASH, Entry, Record
 from domain.errors import Refusal
 from domain.values import FACTS_PER_ENTRY
 from infrastructure.journal.journal import Damaged, Journal, decode_entry
-from projections.audit import Finding
+from projections.checks.audit import Finding
 
 
 class Withheld(NamedTuple):
@@ -40,6 +40,8 @@ class Chain:
 
 
 class Broken(Refusal):
+    code = "broken-chain"
+
     def __init__(self, finding: Finding, suspect: str):
         remedy = suspect or "run `verify`, and see docs/compliance.md on restoring"
         super().__init__(

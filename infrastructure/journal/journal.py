@@ -38,6 +38,8 @@ class Outrun(Exception):
 
 
 class Damaged(Refusal):
+    code = "damaged"
+
     def __init__(self, fact_id: int, suspect: str = ""):
         self.position = fact_id // FACTS_PER_ENTRY
         remedy = f"; {suspect}" if suspect else ""
@@ -215,6 +217,8 @@ def decode_fact(fact_id: int, topic: str, state: bytes) -> Fact[Event]:
 
 
 class NewerRelease(Refusal):
+    code = "newer-release"
+
     def __init__(self, what: str, version: int, own: int):
         super().__init__(
             f"this journal is in {what} {version}, and this indexledger knows {what}s up to "

@@ -12,8 +12,8 @@ from infrastructure.journal.journal import Journal
 from infrastructure.replay import Replayed, feed_of
 from infrastructure.tables.reader import Reader, message_in
 from infrastructure.tables.schema import READ_TABLES
-from projections.audit import Finding
-from projections.history import History, Row
+from projections.checks.audit import Finding
+from projections.index.history import History, Row
 from projections.index.state import Snapshot
 from projections.tables.feed import MARKS
 from projections.tables.layout import TABLES

@@ -13,7 +13,7 @@ from sqlalchemy.exc import DataError, OperationalError
 from infrastructure.address import StoreUnavailable
 from infrastructure.tables.catalogue import Catalogue
 from infrastructure.tables.schema import FEED, LAYOUT, METADATA, READ_TABLES, SNAPSHOTS
-from projections.history import Row
+from projections.index.history import Row
 from projections.index.state import Snapshot
 from projections.tables.feed import MARKS, Cursor, Message
 from projections.tables.layout import TABLES

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Executable, Text, bindparam, cast, select
 from domain.entries import Entry
 from infrastructure.tables.reader import Unreadable
 from infrastructure.tables.schema import CHECKPOINT, FEED, LAYOUT, READ_TABLES, SNAPSHOTS
-from projections.history import Row
+from projections.index.history import Row
 from projections.index.state import Snapshot
 from projections.tables.feed import MARKS, Message, messages
 from projections.tables.layout import Update

@@ -25,13 +25,14 @@ from infrastructure.web.parameters import (
     newest_facts,
     period,
 )
-from projections.history import Row
-from projections.reports.explanation import explanation
-from projections.reports.floats import float_report
-from projections.reports.levels import levels, published_levels
-from projections.reports.overview import index_statuses
-from projections.reports.portfolio import Moment, portfolio
-from projections.reports.restatements import restatements
+from projections.reports.answers import Answer
+from projections.reports.explanation import Explanation, explanation
+from projections.reports.floats import Float, float_report
+from projections.reports.levels import Level, levels, published_levels
+from projections.reports.log import Fact
+from projections.reports.overview import IndexStatus, index_statuses
+from projections.reports.portfolio import Moment, Portfolio, portfolio
+from projections.reports.restatements import Restatement, restatements
 
 PROBLEMS: dict[int | str, dict[str, Any]] = {
     status: {"model": schemas.Problem} for status in (400, 404, 409, 503)
@@ -44,7 +45,7 @@ def as_json(answer: object, status: int = 200) -> Response:
 
 
 def _page(
-    request: Request, position: int, rows: Iterable[Row], offset: int, limit: int, **more: object
+    request: Request, position: int, rows: Iterable[Answer], offset: int, limit: int, **more: object
 ) -> Response:
     items = list(islice(rows, offset, offset + limit + 1))
     url = request.url.include_query_params(offset=offset + limit, known_at=position)
@@ -52,7 +53,7 @@ def _page(
     return as_json({"position": position, "items": items[:limit], "next": following, **more})
 
 
-@router.get("/indices", response_model=schemas.Page[schemas.IndexStatus])
+@router.get("/indices", response_model=schemas.Page[IndexStatus])
 def list_indices(
     request: Request,
     store: TheStore,
@@ -65,7 +66,7 @@ def list_indices(
         return _page(request, history.book.position, index_statuses(history), offset, limit)
 
 
-@router.get("/indices/{code}/levels", response_model=schemas.Page[schemas.Level])
+@router.get("/indices/{code}/levels", response_model=schemas.Page[Level])
 def list_levels(
     request: Request,
     store: TheStore,
@@ -85,7 +86,7 @@ def list_levels(
     return _page(request, history.book.position, rows, offset, limit, halt=halt and str(halt))
 
 
-@router.get("/indices/{code}/portfolio", response_model=schemas.Portfolio)
+@router.get("/indices/{code}/portfolio", response_model=Portfolio)
 def get_portfolio(
     store: TheStore, code: str, on: Day = None, at: Moment = "close", known_at: KnownAt = None
 ) -> Response:
@@ -94,7 +95,7 @@ def get_portfolio(
         return as_json(portfolio(history, code, on or history.last_day(code), at))
 
 
-@router.get("/indices/{code}/explain", response_model=schemas.Explanation)
+@router.get("/indices/{code}/explain", response_model=Explanation)
 def get_explanation(
     store: TheStore, code: str, on: Day = None, known_at: KnownAt = None
 ) -> Response:
@@ -105,7 +106,7 @@ def get_explanation(
         )
 
 
-@router.get("/indices/{code}/restatements", response_model=schemas.Page[schemas.Restatement])
+@router.get("/indices/{code}/restatements", response_model=schemas.Page[Restatement])
 def list_restatements(
     request: Request,
     store: TheStore,
@@ -122,7 +123,7 @@ def list_restatements(
     return _page(request, history.book.position, rows, offset, limit)
 
 
-@router.get("/securities/{ticker:path}/float", response_model=schemas.Float)
+@router.get("/securities/{ticker:path}/float", response_model=Float)
 def get_float(
     store: TheStore,
     ticker: str,
@@ -139,7 +140,7 @@ def get_float(
     return as_json(float_report(book, directory(book).resolve(ticker, on), on, rules))
 
 
-@router.get("/journal", response_model=schemas.Page[schemas.Fact])
+@router.get("/journal", response_model=schemas.Page[Fact])
 def list_facts(
     request: Request,
     store: TheStore,

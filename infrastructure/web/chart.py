@@ -13,9 +13,9 @@ from domain.events import IndexRebalanced
 from domain.indices import Index
 from domain.securities import directory
 from domain.statuses import exits
-from projections.history import Row
-from projections.market import actions_between
-from projections.reach import indices_reading
+from projections.index.reach import indices_reading
+from projections.market.actions import actions_between
+from projections.reports.levels import Level
 
 WIDTH, HEIGHT = 1100, 320
 LEFT = 70
@@ -42,14 +42,18 @@ class Chart:
 
 
 def chart(
-    book: Book, index: Index, rows: Sequence[Row], superseded: Mapping[date, Decimal], chosen: date
+    book: Book,
+    index: Index,
+    rows: Sequence[Level],
+    superseded: Mapping[date, Decimal],
+    chosen: date,
 ) -> Chart:
     """`superseded` has the levels first published, on the days when they differ from the line."""
     xs = {
-        row["date"]: round(LEFT + (RIGHT - LEFT) * n / max(len(rows) - 1, 1), 1)
+        row.date: round(LEFT + (RIGHT - LEFT) * n / max(len(rows) - 1, 1), 1)
         for n, row in enumerate(rows)
     }
-    values = [float(row["level"]) for row in rows] + [
+    values = [float(row.level) for row in rows] + [
         float(v) for d, v in superseded.items() if d in xs
     ]
     step = _round_step((max(values) - min(values)) / 4 or max(values) / 100 or 1)
@@ -61,7 +65,7 @@ def chart(
 
     places = max(0, -math.floor(math.log10(step)))
     return Chart(
-        line=" ".join(f"{xs[row['date']]},{y(row['level'])}" for row in rows),
+        line=" ".join(f"{xs[row.date]},{y(row.level)}" for row in rows),
         first_published=[(xs[day], y(level)) for day, level in superseded.items() if day in xs],
         levels=[(y(tick * step), f"{tick * step:,.{places}f}") for tick in range(low, high + 1)],
         dates=[(x, day) for day, x in list(xs.items())[:: math.ceil(len(xs) / 8)]],
@@ -70,7 +74,7 @@ def chart(
             for day, kind, words in _events(book, index, min(xs), max(xs))
             if day in xs
         ],
-        chosen=next(((xs[chosen], y(row["level"])) for row in rows if row["date"] == chosen), None),
+        chosen=next(((xs[chosen], y(row.level)) for row in rows if row.date == chosen), None),
     )
 
 

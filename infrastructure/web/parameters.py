@@ -15,8 +15,7 @@ from domain.errors import Refusal
 from domain.indices import index_named
 from domain.securities import directory
 from infrastructure.store import Store
-from projections.history import Row
-from projections.reports.log import LogFilter, log, newest_first
+from projections.reports.log import Fact, LogFilter, log, newest_first
 
 MOST_ITEMS = 5000
 
@@ -81,5 +80,5 @@ def log_filter(
     return LogFilter(security, code, actor or None, [kind] if kind else [], start, end)
 
 
-def newest_facts(store: Store, book: Book, wanted: LogFilter) -> Iterator[Row]:
+def newest_facts(store: Store, book: Book, wanted: LogFilter) -> Iterator[Fact]:
     return log(book, cache(store.journal.entry), newest_first(book), wanted, public=True)

@@ -21,8 +21,8 @@ from infrastructure.store import Store
 from infrastructure.web import chart
 from infrastructure.web.parameters import Day, KnownAt, Offset, TheStore, log_filter, newest_facts
 from infrastructure.web.templates import render, stylesheet
-from projections.history import History
-from projections.market import last_priced_day
+from projections.index.history import History
+from projections.market.prices import last_priced_day
 from projections.reports.explanation import explanation
 from projections.reports.floats import float_changes, float_report
 from projections.reports.levels import levels
@@ -102,13 +102,13 @@ def history_page(
             history, code, min(start or day - timedelta(days=365), day), day + timedelta(days=90)
         )
         differing = restatements(history, store.journal.entry, [index.code], settled=True)
-        first_published = {row["date"]: row["published"] for row in reversed(differing)}
+        first_published = {row.date: row.published for row in reversed(differing)}
         drawn = (
             chart.chart(history.book, index, series.rows, first_published, day)
             if series.rows
             else None
         )
-    so_far = [row for row in series.rows if row["date"] <= day]
+    so_far = [row for row in series.rows if row.date <= day]
     return _page(
         request,
         "history.html",

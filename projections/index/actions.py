@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 
+from domain import citations as cite
 from domain.book import Book, view
+from domain.citations import Rule
 from domain.errors import Refusal
 from domain.events import ActionAnnounced, Fact, TreatmentChosen
 from domain.ex_price import Adjustment, NoExPrice, adjust
@@ -11,7 +13,7 @@ from domain.securities import profile
 from domain.values import SecurityId
 from projections.index.overnight import Overnight
 from projections.index.state import Move
-from projections.market import Actions
+from projections.market.actions import Actions
 
 
 @view
@@ -65,16 +67,16 @@ def _go_ex(
     night.moves.append(Move(security, ids, rule, (held, quantity), (cum_price, price)))
 
 
-def _rule(adjustment: Adjustment, events: Sequence[ActionAnnounced]) -> str:
+def _rule(adjustment: Adjustment, events: Sequence[ActionAnnounced]) -> Rule:
     if adjustment.resets_divisor:
-        return "manual 1.3: theoretical ex-price"
+        return cite.EX_PRICE("theoretical ex-price")
     if adjustment.cash_at_close:
-        return "cash is reinvested at the close"
+        return cite.ARITHMETIC("cash is reinvested at the close")
     if any(event.kind == "spin_off" for event in events):
-        return "manual 3.5 II: the child's value comes off the parent's price"
+        return cite.SPIN_OFF("the child's value comes off the parent's price")
     if any(event.kind == "subscription" for event in events):
-        return "manual 1.3, note 2: no adjustment unless the price is below the cum price"
-    return "this kind of index makes no adjustment"
+        return cite.DEAR_SUBSCRIPTION("no adjustment unless the price is below the cum price")
+    return cite.ARITHMETIC("this kind of index makes no adjustment")
 
 
 def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantity: int) -> None:
@@ -86,7 +88,7 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     chosen = treatments(night.book, night.index.code).get((child, night.day))
     chosen = chosen if chosen and chosen.event.treatment == "distribute" else None
     if chosen or not _within_theme(night, spin_off.security, child):
-        rule = "manual 3.5 II: outside the index's theme, so a distribution in kind"
+        rule = cite.SPIN_OFF("outside the index's theme, so a distribution in kind")
         night.moves.append(Move(child, (fact.id, chosen.id) if chosen else (fact.id,), rule))
         night.resets_divisor = True
         return
@@ -95,9 +97,7 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     price = night.price(child) if held else spin_off.price
     night.basket.put(child, held + int(received), price, price)
     night.bases.enter(child, night.day)
-    rule = (
-        "manual 3.5 I and II: enters at its theoretical price, under reorganisation until it trades"
-    )
+    rule = cite.NEW_CHILD("enters at its theoretical price, under reorganisation until it trades")
     night.moves.append(Move(child, (fact.id,), rule, (held, held + int(received)), (None, price)))
 
 

@@ -6,7 +6,7 @@ from operator import itemgetter, mul
 
 from domain.arithmetic import ZERO
 from domain.values import SecurityId
-from projections.market import Closes
+from projections.market.prices import Closes
 
 
 class _Alignment:

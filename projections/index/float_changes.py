@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from domain import citations as cite
 from domain.arithmetic import text
 from domain.calendar import DAY
 from domain.errors import Refusal
@@ -62,12 +63,18 @@ def _reduce(night: Overnight, fact: Fact[FloatReduced]) -> None:
         left_of_line(night, security, 1 - Fraction(fact.event.fraction)),
     )
     if left == 1:
-        night.note(security, fact.id, "sp: the float is reduced, and stays above its foreign limit")
+        night.note(
+            security,
+            fact.id,
+            cite.SP_MAINTENANCE("the float is reduced, and stays above its foreign limit"),
+        )
     now = before and before.cut_to(left)
     quantity = night.following(security, before, now, int(night.held(security) * left))
     if now:
         night.rebase(security, now)
-    night.set(security, quantity, (fact.id,), "manual 3.6: a substantial reduction in float")
+    night.set(
+        security, quantity, (fact.id,), cite.FLOAT_REDUCTION("a substantial reduction in float")
+    )
 
 
 def _add(night: Overnight, addition: Addition) -> None:
@@ -75,9 +82,15 @@ def _add(night: Overnight, addition: Addition) -> None:
     security, rules = offering.security, night.rules.free_float
     is_sp = rules.maintenance == "sp"
     if not offering.new_float and not (is_sp and maintenance.refreshes_ownership(offering, rules)):
-        night.note(security, fact.id, "manual 3.7: the sellers' shares were already in the float")
+        night.note(
+            security, fact.id, cite.OFFERING("the sellers' shares were already in the float")
+        )
     elif offering.new_float and night.bases.already_has(night.book, addition):
-        night.note(security, fact.id, "the portfolio in force already counts the offered shares")
+        night.note(
+            security,
+            fact.id,
+            cite.ARITHMETIC("the portfolio in force already counts the offered shares"),
+        )
     elif is_sp:
         _accelerate(night, addition)
     else:
@@ -87,10 +100,13 @@ def _add(night: Overnight, addition: Addition) -> None:
 def _add_shares(night: Overnight, addition: Addition) -> None:
     fact, security = addition.offering, addition.offering.event.security
     before, offered = night.floating(security), offered_by(night.book, fact.event, night.previous)
-    rule = "manual 3.7: offered shares join the float"
+    rule = cite.OFFERING("offered shares join the float")
     if before is None:
         night.set(
-            security, night.held(security) + offered.quantity, (fact.id,), f"{rule}; {NO_FLOAT}"
+            security,
+            night.held(security) + offered.quantity,
+            (fact.id,),
+            rule.and_then(f"; {NO_FLOAT}"),
         )
         return
     now = before.plus(offered)
@@ -137,7 +153,9 @@ def _accelerate(night: Overnight, addition: Addition) -> None:
             "an offering needs the stock's shares; give them with `import securities`", [fact.id]
         )
     if not maintenance.may_be_accelerated(offering, before.shares, rules):
-        night.note(security, fact.id, "sp: not accelerated, so it waits for a review")
+        night.note(
+            security, fact.id, cite.SP_MAINTENANCE("not accelerated, so it waits for a review")
+        )
         return
     if offering.value_usd is None:
         cause = (
@@ -145,12 +163,14 @@ def _accelerate(night: Overnight, addition: Addition) -> None:
         )
         raise night.halt(cause, [fact.id])
     if not maintenance.is_accelerated(offering, before.shares, rules):
-        rule = f"sp: under US${text(rules.accelerated_usd)}, so it waits for a review"
+        rule = cite.SP_MAINTENANCE(
+            f"under US${text(rules.accelerated_usd)}, so it waits for a review"
+        )
         night.note(security, fact.id, rule)
         return
     latest, rule = registered(later), addition.rule
     if maintenance.refreshes_ownership(offering, rules):
-        now, rule = latest.floating, f"{rule}, with the latest shares and ownership"
+        now, rule = latest.floating, rule.and_then(", with the latest shares and ownership")
         night.rebase(security, now, known_on)
     else:
         now = maintenance.after_offering(

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
+from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
 from domain.book import Book, view
 from domain.calendar import calendar_of, month_end, month_start
@@ -33,7 +34,8 @@ from projections.index.float_changes import (
 from projections.index.mergers import apply_mergers
 from projections.index.overnight import Overnight
 from projections.index.state import Halt, Move, Snapshot
-from projections.market import NO_CLOSES, Closes, actions_on, closes_on, last_price
+from projections.market.actions import actions_on
+from projections.market.prices import NO_CLOSES, Closes, closes_on, last_price
 
 
 @view
@@ -106,7 +108,7 @@ class Fold:
             raise _gap(index, day)
         fold = cls.holding(book, index, day, creation.quantities)
         fold.projecting = projecting
-        fold.moves.append(Move(None, (index.creation.id,), "the index begins"))
+        fold.moves.append(Move(None, (index.creation.id,), cite.ARITHMETIC("the index begins")))
         fold._apply_removal_prices()
         precision = index.methodology(day).precision
         fold.divisor = creation.divisor or precision.of_divisor(
@@ -248,7 +250,7 @@ class Fold:
                 held = self.basket.quantities[leaving.security]
                 before = self.basket.price(leaving.security)
                 self.basket.put(leaving.security, held, leaving.price, before)
-                rule = "manual 3.4: the removal price replaces the close"
+                rule = cite.DELISTING("the removal price replaces the close")
                 prices = (before, leaving.price)
                 self.moves.append(
                     Move(leaving.security, (leaving.fact,), rule, (held, held), prices)
@@ -267,7 +269,7 @@ class Fold:
         else:
             shadow = followed_portfolio(self.book, self.index, rebalance, held)
             quantities, bases = shadow.basket.quantities, shadow.bases
-        rule = "manual 2.2: rebalance"
+        rule = cite.REBALANCE("rebalance")
         cause = (fact.id,)
         # Entrants first: a new company's price comes from the members that it absorbs.
         for security in (
@@ -320,7 +322,10 @@ class _Shadow(Fold):
                 facts[child] = facts[parent]
         for security in sorted(barred & self.basket.quantities.keys()):
             night.set(
-                security, 0, facts[security], "3: it lost its eligibility before it could enter"
+                security,
+                0,
+                facts[security],
+                cite.ELIGIBILITY("it lost its eligibility before it could enter"),
             )
 
 

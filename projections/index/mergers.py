@@ -5,7 +5,9 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
+from domain import citations as cite
 from domain.calendar import DAY
+from domain.citations import Rule
 from domain.errors import Refusal
 from domain.free_float.maintenance import Floating, rounds_up_at_merger
 from domain.mergers import Merger, mergers
@@ -22,7 +24,7 @@ class _Gain(NamedTuple):
 
     merger: Merger
     facts: tuple[int, ...]
-    rule: str
+    rule: Rule
     received: int
     """For the shares of a member."""
     floating: Floating | None
@@ -61,17 +63,17 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
     absorbed, survivor, ratio = merger.absorbed, merger.survivor, merger.ratio * merger.fraction
     if absorbed not in held and survivor not in held:
         return None
-    clause = "manual 3.5 IV" if merger.fact.event.kind == "merger" else "manual 3.5 V"
+    clause = cite.MERGER if merger.fact.event.kind == "merger" else cite.SHARE_EXCHANGE
     chosen = treatments(night.book, night.index.code).get((absorbed, night.day))
     treatment = chosen.event.treatment if chosen else None
     decided = (*merger.facts, chosen.id) if chosen else merger.facts
     if absorbed not in held:
         if treatment == "wait":
             night.moves.append(
-                Move(survivor, decided, f"{clause}: the operator chose to wait for a review")
+                Move(survivor, decided, clause("the operator chose to wait for a review"))
             )
             return None
-        rule = f"{clause}: the survivor gains the absorbed float"
+        rule = clause("the survivor gains the absorbed float")
         return _Gain(merger, merger.facts, rule, 0, _float_before(night, merger).times(ratio), True)
     received = int(held[absorbed] * ratio)
     if survivor in held:
@@ -79,7 +81,7 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
         return _Gain(
             merger,
             merger.facts,
-            f"{clause}: both are members",
+            clause("both are members"),
             received,
             floating and floating.times(ratio),
         )
@@ -90,7 +92,7 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
             f"a member is absorbed by a non-member; decide with `{command} remove|replace{dated}`"
         )
         raise night.halt(cause, merger.facts, "decision")
-    rule = f"{clause}: the operator chose to {treatment} the absorbed member"
+    rule = clause(f"the operator chose to {treatment} the absorbed member")
     return _Gain(merger, decided, rule, received if treatment == "replace" else 0, None)
 
 
@@ -136,16 +138,13 @@ def _grow(
     quantity = night.following(survivor, before, with_outsiders, actual) + sum(
         g.received for g in gains
     )
-    rule = "; ".join(dict.fromkeys(gain.rule for gain in gains))
+    rule = gains[0].rule.clause("; ".join(dict.fromkeys(gain.rule.sentence for gain in gains)))
     if before and now:
-        rule += (
-            "; sp: at the factors from before the event"
-            if rules.maintenance == "sp" and now.shares
-            else ""
-        )
+        if rules.maintenance == "sp" and now.shares:
+            rule = rule.and_then("; at the factors from before the event")
         if now.shares and rounds_up_at_merger(before, now, night.day, rules):
             now = Floating.at(now.shares, Fraction(1))
             quantity = now.rescale(night.held(survivor), before)
-            rule += ", rounded up to 1.00 as the rules then were"
+            rule = rule.and_then(", rounded up to 1.00 as the rules then were")
         night.rebase(survivor, now)
     night.set(survivor, quantity, facts, rule)

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from domain.arithmetic import ZERO, to_decimal
 from domain.book import Book
+from domain.citations import Rule
 from domain.free_float.maintenance import Floating
 from domain.indices import Index
 from domain.mergers import mergers
@@ -17,7 +18,7 @@ from domain.values import SecurityId, fact_label
 from projections.index.bases import Bases
 from projections.index.basket import Basket
 from projections.index.state import Awaits, Halt, Move
-from projections.market import implied_price, last_close, last_price
+from projections.market.prices import implied_price, last_close, last_price
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Overnight:
         security: SecurityId,
         quantity: int,
         facts: Sequence[int],
-        rule: str,
+        rule: Rule,
         price: Decimal | None = None,
     ) -> None:
         """Change a quantity at the stock's current price, unless that was taken earlier."""
@@ -83,7 +84,7 @@ class Overnight:
             self.moves.append(Move(security, facts, rule, (held, quantity), (price, price)))
             self.resets_divisor = True
 
-    def note(self, security: SecurityId | None, fact: int, rule: str) -> None:
+    def note(self, security: SecurityId | None, fact: int, rule: Rule) -> None:
         self.moves.append(Move(security, (fact,), rule))
 
     def floating(self, security: SecurityId) -> Floating | None:

@@ -7,6 +7,8 @@ from decimal import Decimal
 from typing import Literal
 
 from domain.arithmetic import trimmed
+from domain.cautions import Caution
+from domain.citations import Rule
 from domain.entries import canonical, sha256
 from domain.errors import Refusal
 from domain.events import Basis
@@ -40,7 +42,7 @@ class Move:
 
     security: SecurityId | None
     facts: Sequence[int]
-    rule: str
+    rule: Rule
     quantity: tuple[int, int] | None = None
     price: tuple[Decimal | None, Decimal | None] | None = None
 
@@ -51,9 +53,15 @@ Awaits = Literal["price", "decision", "data", "correction"]
 class Halt(Refusal):
     """The index has no level from `day` on: none is better than a wrong one."""
 
+    code = "halted"
+
     def __init__(self, code: str, day: date, cause: str, awaits: Awaits = "data"):
         super().__init__(f"{code} has no level from {day}: {cause}")
-        self.day, self.cause, self.awaits = day, cause, awaits
+        self.index, self.day, self.cause, self.awaits = code, day, cause, awaits
+
+    @property
+    def caution(self) -> Caution:
+        return Caution("halt", str(self), index=self.index)
 
     @property
     def is_impossible(self) -> bool:

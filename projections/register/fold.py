@@ -19,7 +19,7 @@ from domain.free_float.sp import takes_the_exchanges_factor
 from domain.mergers import Merger
 from domain.securities import directory, issuers, profile
 from domain.values import SecurityId
-from projections.market import last_close
+from projections.market.prices import last_close
 from projections.register import state as change
 from projections.register.counts import Count
 from projections.register.state import Override, State

@@ -17,7 +17,7 @@ from domain.free_float.holders import Holding, name_key
 from domain.mergers import Merger, mergers_of, spin_offs_of
 from domain.offerings import offerings
 from domain.values import SecurityId
-from projections.market import GROSS, last_price
+from projections.market.prices import GROSS, last_price
 from projections.register.counts import Repealable
 
 E = TypeVar("E", bound=ev.Event)

@@ -7,8 +7,9 @@ from datetime import date
 
 from domain.book import Book
 from domain.events import Event, Fact, FactCancelled, QuotesEvent
-from projections.history import Row
-from projections.reach import reach_of, subject_of
+from projections.index.history import Row
+from projections.index.reach import reach_of, subject_of
+from projections.reports.answers import Answer, Day
 from projections.tables.layout import Change, Key
 from projections.tables.projector import Portion
 from projections.tables.replay import Replay
@@ -21,7 +22,18 @@ _COMPARED = {
 _MOST_FACTS = 20
 
 
-def comparison(earlier: Book, later: int, code: str | None = None) -> list[Row]:
+class Divergence(Answer):
+    figure: str
+    index: str | None
+    ticker: str | None
+    rulebook: str | None
+    date: Day
+    before: str | int | None
+    after: str | int | None
+    facts: list[str]
+
+
+def comparison(earlier: Book, later: int, code: str | None = None) -> list[Divergence]:
     """A quantity or factor is listed on the day from which it differs."""
     replay = Replay(earlier, Portion(None if code is None else {code}))
     at_first = {table: dict(replay.tables.contents[table]) for table in _COMPARED}
@@ -40,16 +52,16 @@ def comparison(earlier: Book, later: int, code: str | None = None) -> list[Row]:
         for name, change in net.items()
     }
     return [
-        {
-            "figure": figure,
-            "index": change.row.get("index"),
-            "ticker": change.row.get("ticker"),
-            "rulebook": change.row.get("rulebook"),
-            "date": change.key[1],
-            "before": (change.old or {}).get(figure),
-            "after": (change.new or {}).get(figure),
-            "facts": causes[name],
-        }
+        Divergence(
+            figure=figure,
+            index=change.row.get("index"),
+            ticker=change.row.get("ticker"),
+            rulebook=change.row.get("rulebook"),
+            date=change.key[1],
+            before=(change.old or {}).get(figure),
+            after=(change.new or {}).get(figure),
+            facts=causes[name],
+        )
         for name, change in sorted(
             net.items(), key=lambda item: (list(_COMPARED).index(item[0][0]), item[0][1])
         )

@@ -11,7 +11,7 @@ from domain.errors import Refusal
 from domain.indices import indices
 from domain.securities import directory
 from domain.values import SecurityId
-from projections.history import History
+from projections.index.history import History
 from projections.reports.floats import turnover
 
 

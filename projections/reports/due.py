@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from domain import citations as cite
 from domain import events as ev
 from domain.approvals import open_proposals, proposal_label
 from domain.book import by_security
 from domain.calendar import DAY, calendar_of
+from domain.citations import Rule
 from domain.errors import counted
 from domain.events.actions import ABSORBING
 from domain.indices import Index
@@ -18,29 +20,36 @@ from domain.schedule import effective_dates, preview_dates
 from domain.securities import directory
 from domain.statuses import exits
 from domain.values import SecurityId
-from projections.history import History, Row
+from projections.checks.readiness import undesignated
 from projections.index.actions import treatments
 from projections.index.fold import Fold
+from projections.index.history import History
 from projections.index.state import Halt
-from projections.market import actions_between, awaiting_listing, last_priced_day
+from projections.market.actions import actions_between
+from projections.market.prices import awaiting_listing, last_priced_day
 from projections.register.floats import float_if_known
+from projections.reports.answers import Answer, Day
 from projections.reports.levels import overdue_review
-from projections.reports.readiness import undesignated
 from projections.reports.restatements import differences
 
 
-class _Item(NamedTuple):
-    date: date | None
+class Due(Answer):
+    index: str | None
+    ticker: str | None
+    date: Day | None
     kind: str
     what: str
     rule: str | None = None
     awaits: str | None = None
-    security: SecurityId | None = None
 
-    def row(self, code: str | None = None, ticker: str | None = None) -> Row:
-        fields = self._asdict()
-        del fields["security"]
-        return {"index": code, "ticker": ticker} | fields
+
+class _Item(NamedTuple):
+    date: Day | None
+    kind: str
+    what: str
+    rule: Rule | None = None
+    awaits: str | None = None
+    security: SecurityId | None = None
 
 
 def due(
@@ -49,7 +58,7 @@ def due(
     morning: date | None,
     days: int,
     outdated: Mapping[str, str],
-) -> list[Row]:
+) -> list[Due]:
     """Without `morning`, it is the trading day after each market's last prices.
 
     `outdated` names, for an index, the preset that it took and that has since moved on.
@@ -57,23 +66,22 @@ def due(
     book, rows = history.book, []
     for fact in open_proposals(book):
         what = f"{proposal_label(fact.id)}: {fact.event.command}"
-        rows.append(_Item(None, "proposal", what, awaits="approval").row())
+        rows.append(Due(None, None, None, "proposal", what, awaits="approval"))
     for index in chosen:
         if preset := outdated.get(index.code):
             what = (
                 f"the preset has moved on; see `index amend {index.code} --methodology {preset} "
                 "--dry-run`"
             )
-            rows.append(_Item(None, "preset", what, awaits="decision").row(index.code))
+            rows.append(Due(index.code, None, None, "preset", what, awaits="decision"))
         calendar = calendar_of(book, index.market)
         priced = last_priced_day(book, index.market)
         start = morning or (calendar.after(priced) if priced else index.inception)
         for item in _Agenda(history, index, start, start + timedelta(days=days)).items():
             ticker = directory(book).ticker(item.security, start) if item.security else None
-            rows.append(item.row(index.code, ticker))
-    return sorted(
-        rows, key=lambda row: (row["date"] or date.min, row["index"] or "", row["ticker"] or "")
-    )
+            rule = item.rule and item.rule.under(index.methodology(item.date or start))
+            rows.append(Due(index.code, ticker, item.date, item.kind, item.what, rule, item.awaits))
+    return sorted(rows, key=lambda row: (row.date or date.min, row.index or "", row.ticker or ""))
 
 
 class _Agenda:
@@ -95,7 +103,7 @@ class _Agenda:
         yield from self._reviews(coming)
         yield from self._undecided(members)
         for warning in undesignated(fold) if fold else ():
-            yield _Item(self.start, "recovery", warning, "manual 3.2", "decision")
+            yield _Item(self.start, "recovery", warning, cite.EXCEPTIONAL_STATUS(), "decision")
 
     def _yesterday(self) -> Fold | None:
         day = max(self.calendar.before(self.start), self.index.inception)
@@ -130,11 +138,15 @@ class _Agenda:
                 if security in members or survivor in members:
                     is_a_choice = is_absorbed and survivor not in members
                     awaits = "decision" if is_a_choice and (security, day) not in decided else None
-                    rule = "manual 3.5" if action.scope == "restructuring" else "manual 1.3"
+                    rule = (
+                        cite.RESTRUCTURING() if action.scope == "restructuring" else cite.EX_PRICE()
+                    )
                     yield _Item(day, "ex-date", self.describe(action), rule, awaits, security)
         for fact in self.book.facts(ev.FloatReduced, "", self.start, self.end):
             if fact.event.security in members:
-                yield self._about(fact.event, fact.event.on, "float reduction", "manual 3.6")
+                yield self._about(
+                    fact.event, fact.event.on, "float reduction", cite.FLOAT_REDUCTION()
+                )
 
     def _departures(self, members: Collection[SecurityId]) -> Iterator[_Item]:
         for leaving in exits(self.book, self.index.code):
@@ -151,20 +163,20 @@ class _Agenda:
 
     def _reviews(self, coming: Sequence[ev.Fact[ev.IndexRebalanced]]) -> Iterator[_Item]:
         for fact in coming:
-            yield _Item(fact.event.on, "rebalance", self.describe(fact.event), "manual 2.2")
+            yield _Item(fact.event.on, "rebalance", self.describe(fact.event), cite.REBALANCE())
         if missed := overdue_review(self.book, self.index, self.start - DAY):
             what = "the cycle began with no rebalance"
-            yield _Item(missed, "review", what, "manual 2.2", "decision")
+            yield _Item(missed, "review", what, cite.REBALANCE(), "decision")
         schedule = self.index.methodology(self.start).schedule
         first = max(self.start, self.index.inception + DAY)
         for effective in effective_dates(schedule, self.calendar, first, first + 370 * DAY)[:1]:
             previews = preview_dates(schedule, self.calendar, effective)
             for number, day in enumerate(previews, start=1):
                 if day >= self.start:
-                    yield _Item(day, "preview", f"preview {number} of {effective}", "manual 2.3")
+                    yield _Item(day, "preview", f"preview {number} of {effective}", cite.PREVIEW())
             if all(fact.event.on != effective for fact in coming):
                 awaits = "decision" if self.start >= previews[-1] else None
-                yield _Item(effective, "review", "a new cycle begins", "manual 2.2", awaits)
+                yield _Item(effective, "review", "a new cycle begins", cite.REBALANCE(), awaits)
             yield from self._repeals(effective)
 
     def _repeals(self, effective: date) -> Iterator[_Item]:
@@ -176,19 +188,23 @@ class _Agenda:
         for security in repeals.keys() & portfolio.quantities.keys():
             for fact in repeals[security]:
                 if portfolio.on <= fact.event.on < effective:
-                    yield self._about(fact.event, effective, "repeal", "manual 1.2")
+                    yield self._about(fact.event, effective, "repeal", cite.REPEAL())
 
     def _undecided(self, members: Collection[SecurityId]) -> Iterator[_Item]:
         for spin_off in (fact.event for fact in awaiting_listing(self.book, self.start)):
             if spin_off.other in members:
                 what = "under reorganisation, at its theoretical price until it trades"
-                yield _Item(spin_off.on, "listing", what, "manual 3.5 I", "price", spin_off.other)
+                yield _Item(
+                    spin_off.on, "listing", what, cite.REORGANISATION(), "price", spin_off.other
+                )
         rules = self.index.methodology(self.start).free_float
         for security in members:
             computed = float_if_known(self.book, security, self.start, rules)
             if computed and computed.depends_on:
                 what = f"unclassified holders: {', '.join(computed.depends_on[:5])}"
-                yield _Item(None, "holder", what, rules.rulebook, "decision", security)
+                yield _Item(
+                    None, "holder", what, cite.ARITHMETIC(rules.rulebook), "decision", security
+                )
 
-    def _about(self, event: ev.SecurityEvent, day: date, kind: str, rule: str) -> _Item:
+    def _about(self, event: ev.SecurityEvent, day: date, kind: str, rule: Rule) -> _Item:
         return _Item(day, kind, self.describe(event), rule, security=event.security)

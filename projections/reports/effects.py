@@ -2,23 +2,40 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from decimal import Decimal
 
 from domain.calendar import calendar_of
 from domain.events import CalendarRecorded, ClosePublished, Dated, QuotesEvent
 from domain.indices import indices
 from domain.publication import official_closes
-from projections.history import History, Level, Row, Series
 from projections.index.fold import Fold
+from projections.index.history import History, Level, Series
+from projections.index.reach import subject_of
 from projections.index.state import Halt
-from projections.market import last_priced_day
-from projections.reach import subject_of
+from projections.market.prices import last_priced_day
+from projections.reports.answers import Answer, Day
 
 _FURTHEST_PROJECTION = timedelta(days=400)
 
 
+class IndexEffect(Answer):
+    index: str
+    days_changed: int
+    first_date: Day | None
+    last_date: Day | None
+    level_before: Decimal | None
+    level_after: Decimal | None
+    divisor_before: Decimal | None
+    divisor_after: Decimal | None
+    coming_divisor_before: Decimal | None
+    coming_divisor_after: Decimal | None
+    published_days_affected: int
+    halt: str | None
+
+
 @dataclass(frozen=True)
 class Effect:
-    row: Row
+    row: IndexEffect
     halt: Halt | None
     """A halt that these facts bring about, now or once prices reach it."""
     departs_from_published: list[date]
@@ -51,26 +68,26 @@ def _effect(
     ahead_before, later_before = _projected(before, code, horizon)
     ahead_after, later_after = _projected(after, code, horizon)
     halt = _if_new(new.halt or later_after, old.halt or later_before)
-    coming = [ahead and ahead.shown_divisor for ahead in (ahead_before, ahead_after)]
+    coming = [ahead.shown_divisor if ahead else None for ahead in (ahead_before, ahead_after)]
     if not changed and not halt and coming[0] == coming[1]:
         return None
     official = official_closes(after.book, code, since) if changed else {}
     departs = [d for d in changed if d in official and now.get(d) != _as_level(official[d].event)]
     last = changed[-1] if changed else None
-    row = {
-        "index": code,
-        "days_changed": len(changed),
-        "first_date": changed[0] if changed else None,
-        "last_date": last,
-        "level_before": was[last].level if last in was else None,
-        "level_after": now[last].level if last in now else None,
-        "divisor_before": was[last].divisor if last in was else None,
-        "divisor_after": now[last].divisor if last in now else None,
-        "coming_divisor_before": coming[0],
-        "coming_divisor_after": coming[1],
-        "published_days_affected": len(departs),
-        "halt": str(halt) if halt else None,
-    }
+    row = IndexEffect(
+        index=code,
+        days_changed=len(changed),
+        first_date=changed[0] if changed else None,
+        last_date=last,
+        level_before=was[last].level if last in was else None,
+        level_after=now[last].level if last in now else None,
+        divisor_before=was[last].divisor if last in was else None,
+        divisor_after=now[last].divisor if last in now else None,
+        coming_divisor_before=coming[0],
+        coming_divisor_after=coming[1],
+        published_days_affected=len(departs),
+        halt=str(halt) if halt else None,
+    )
     return Effect(row, halt, departs)
 
 

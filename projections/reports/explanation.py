@@ -2,29 +2,74 @@
 
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 
+from domain import citations as cite
 from domain import events as ev
 from domain.arithmetic import figure
 from domain.book import by_security
 from domain.calendar import DAY, calendar_of
+from domain.citations import Rule
+from domain.entries import Entries
 from domain.securities import directory
 from domain.statuses import episodes
-from projections.history import History, Row
 from projections.index.fold import Fold
+from projections.index.history import History
 from projections.index.state import Move
-from projections.market import awaiting_listing, closes_on
-from projections.reports.log import Entries, cited
+from projections.market.prices import awaiting_listing, closes_on
+from projections.reports.answers import Answer, Day
+from projections.reports.log import Citation, cited
 
 _POINT_PLACES = 6
 _STATUS_RULES = {
-    "suspended": "manual 3.1: suspended, so it stays at its last price",
-    "exceptional": "manual 3.2: under exceptional status, so it is about to leave",
-    "reorganising": "manual 3.5 I: under reorganisation, it remains a member",
+    "suspended": cite.SUSPENSION("suspended, so it stays at its last price"),
+    "exceptional": cite.EXCEPTIONAL_STATUS("under exceptional status, so it is about to leave"),
+    "reorganising": cite.REORGANISATION("under reorganisation, it remains a member"),
 }
 
 
-def explanation(history: History, entries: Entries, code: str, day: date) -> Row:
+class Authority(Answer):
+    """A rule, as programs read it."""
+
+    document: str | None
+    clause: str | None
+    sentence: str
+
+
+class Change(Answer):
+    ticker: str | None
+    rule: str
+    quantity_before: int | None
+    quantity_after: int | None
+    price_before: Decimal | None
+    price_after: Decimal | None
+    facts: list[Citation]
+    citation: Authority
+
+
+class Contribution(Answer):
+    ticker: str
+    quantity: int
+    open: Decimal
+    close: Decimal
+    points: Decimal
+
+
+class Explanation(Answer):
+    index: str
+    date: Day
+    previous_date: Day | None
+    previous_level: Decimal | None
+    previous_divisor: Decimal | None
+    level: Decimal | None
+    divisor: Decimal
+    changes: list[Change]
+    contributions: list[Contribution]
+    prices: list[Citation]
+
+
+def explanation(history: History, entries: Entries, code: str, day: date) -> Explanation:
     """A day that has no prices yet is explained up to its open."""
     index = history.index_on(code, day)
     has_closed = closes_on(history.book, index.market, day) is not None
@@ -39,49 +84,52 @@ def explanation(history: History, entries: Entries, code: str, day: date) -> Row
         contributions = _closed(fold) if has_closed else []
     moves = [*fold.moves, *_circumstances(fold, before.day if before else day - DAY)]
     names = directory(fold.book)
-    book = fold.book
+    book, rules = fold.book, index.methodology(day)
     changes = [
-        {
-            "ticker": None if move.security is None else names.ticker(move.security, day),
-            "rule": move.rule,
-            "quantity_before": move.quantity and move.quantity[0],
-            "quantity_after": move.quantity and move.quantity[1],
-            "price_before": move.price and move.price[0],
-            "price_after": move.price and move.price[1],
-            "facts": [cited(book, entries, book.fact(fact)) for fact in move.facts],
-        }
+        Change(
+            ticker=None if move.security is None else names.ticker(move.security, day),
+            rule=(rule := move.rule.under(rules)),
+            quantity_before=move.quantity[0] if move.quantity else None,
+            quantity_after=move.quantity[1] if move.quantity else None,
+            price_before=move.price[0] if move.price else None,
+            price_after=move.price[1] if move.price else None,
+            facts=[cited(book, entries, book.fact(fact)) for fact in move.facts],
+            citation=Authority(
+                rule.clause.document or None, rule.clause.number or None, rule.sentence
+            ),
+        )
         for move in moves
     ]
     prices = book.facts(ev.PricesRecorded, fold.index.market, day, day)
-    return {
-        "index": fold.index.code,
-        "date": day,
-        "previous_date": before and before.day,
-        "previous_level": before and before.level,
-        "previous_divisor": before and before.divisor,
-        "level": fold.level if has_closed else None,
-        "divisor": fold.shown_divisor,
-        "changes": sorted(changes, key=lambda change: str(change["ticker"] or "")),
-        "contributions": contributions,
-        "prices": [cited(book, entries, fact) for fact in prices],
-    }
+    return Explanation(
+        index=fold.index.code,
+        date=day,
+        previous_date=before.day if before else None,
+        previous_level=before.level if before else None,
+        previous_divisor=before.divisor if before else None,
+        level=fold.level if has_closed else None,
+        divisor=fold.shown_divisor,
+        changes=sorted(changes, key=lambda change: str(change.ticker or "")),
+        contributions=contributions,
+        prices=[cited(book, entries, fact) for fact in prices],
+    )
 
 
-def _closed(fold: Fold) -> list[Row]:
+def _closed(fold: Fold) -> list[Contribution]:
     """Close the day. The points add up to the change in level, but for its rounding."""
     opening = fold.basket.lines()
     divisor = Fraction(fold.divisor)
     names = directory(fold.book)
     fold.close()
-    rows: list[Row] = []
+    rows: list[Contribution] = []
     for security, (held, close) in fold.basket.lines().items():
         start = opening[security][1]
         points = figure(held * (Fraction(close) - Fraction(start)) / divisor, _POINT_PLACES)
         ticker = names.ticker(security, fold.day)
         rows.append(
-            {"ticker": ticker, "quantity": held, "open": start, "close": close, "points": points}
+            Contribution(ticker=ticker, quantity=held, open=start, close=close, points=points)
         )
-    return sorted(rows, key=lambda row: (-abs(row["points"]), row["ticker"]))
+    return sorted(rows, key=lambda row: (-abs(row.points), row.ticker))
 
 
 def _circumstances(fold: Fold, previous: date) -> Iterator[Move]:
@@ -89,7 +137,9 @@ def _circumstances(fold: Fold, previous: date) -> Iterator[Move]:
     book, day, members = fold.book, fold.day, fold.basket.quantities
     for amendment in fold.index.amendments:
         if previous < amendment.event.on <= day:
-            yield Move(None, (amendment.id,), "a new version of the methodology applies")
+            yield Move(
+                None, (amendment.id,), cite.ARITHMETIC("a new version of the methodology applies")
+            )
     for episode in episodes(book):
         if episode.security in members and episode.covers(day):
             yield Move(episode.security, (episode.fact,), _STATUS_RULES[episode.status])
@@ -97,17 +147,17 @@ def _circumstances(fold: Fold, previous: date) -> Iterator[Move]:
         child = fact.event.other
         if child in members:
             listed = fact not in awaiting_listing(book, day)
-            rule = (
-                "II: it trades for the first time"
-                if listed
-                else "I: under reorganisation until it trades"
+            waits = cite.REORGANISATION("under reorganisation until it trades")
+            yield Move(
+                child,
+                (fact.id,),
+                cite.SPIN_OFF("it trades for the first time") if listed else waits,
             )
-            yield Move(child, (fact.id,), f"manual 3.5 {rule}")
-    announced: tuple[tuple[type[ev.SecurityEvent], str], ...] = (
-        (ev.StatusLifted, "manual 3.1 and 3.2: it trades as usual again"),
-        (ev.TickerRenamed, "the security is the same under its new ticker"),
-        (ev.OfferingCompleted, "manual 3.7: the offered shares begin to trade"),
-        (ev.DistributionRepealed, "manual 1.2: a repeal waits for the next rebalance"),
+    announced: tuple[tuple[type[ev.SecurityEvent], Rule], ...] = (
+        (ev.StatusLifted, cite.RESUMPTION("it trades as usual again")),
+        (ev.TickerRenamed, cite.ARITHMETIC("the security is the same under its new ticker")),
+        (ev.OfferingCompleted, cite.OFFERING("the offered shares begin to trade")),
+        (ev.DistributionRepealed, cite.REPEAL("a repeal waits for the next rebalance")),
     )
     for kind, rule in announced:
         for recent in book.facts(kind, "", previous + DAY, day):
@@ -128,5 +178,5 @@ def _repeals_taken_up(fold: Fold) -> Iterator[Move]:
         for security in sorted(repeals.keys() & fold.basket.quantities.keys()):
             facts = [fact.id for fact in repeals[security] if since <= fact.event.on < fold.day]
             if facts:
-                rule = "manual 1.2: the rebalance takes up a repealed distribution"
+                rule = cite.REPEAL("the rebalance takes up a repealed distribution")
                 yield Move(security, facts, rule)

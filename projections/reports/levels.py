@@ -1,20 +1,39 @@
 """An index's levels, as calculated or as published."""
 
+from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from domain.book import Book
 from domain.calendar import DAY, calendar_of
 from domain.events import IndexRebalanced
 from domain.indices import Index, index_named
-from domain.publication import official_closes, status
+from domain.publication import CloseStatus, official_closes, status
 from domain.schedule import effective_dates
-from projections.history import History, Row
+from projections.index.history import History
 from projections.index.state import Halt
+from projections.reports.answers import Answer, Day
+
+
+class Level(Answer):
+    date: Day
+    level: Decimal
+    divisor: Decimal
+    status: CloseStatus
+    published_level: Decimal | None
+
+    @property
+    def differs(self) -> bool:
+        return self.status == "provisional" and self.published_level is not None
+
+
+class PublishedLevel(Level):
+    position: int
 
 
 class Levels(NamedTuple):
-    rows: list[Row]
+    rows: Sequence[Level]
     halt: Halt | None = None
 
 
@@ -26,13 +45,13 @@ def levels(history: History, code: str, start: date = date.min, end: date = date
     for day, level, divisor in series.levels:
         close = official[day].event if day in official else None
         rows.append(
-            {
-                "date": day,
-                "level": level,
-                "divisor": divisor,
-                "status": status(close, level, divisor),
-                "published_level": close.level if close else None,
-            }
+            Level(
+                date=day,
+                level=level,
+                divisor=divisor,
+                status=status(close, level, divisor),
+                published_level=close.level if close else None,
+            )
         )
     return Levels(rows, series.halt)
 
@@ -42,14 +61,14 @@ def published_levels(
 ) -> Levels:
     official = official_closes(history.book, index_named(history.book, code).code, start, end)
     rows = [
-        {
-            "date": day,
-            "level": fact.event.level,
-            "divisor": fact.event.divisor,
-            "status": status(fact.event, fact.event.level, fact.event.divisor),
-            "published_level": fact.event.level,
-            "position": fact.position,
-        }
+        PublishedLevel(
+            date=day,
+            level=fact.event.level,
+            divisor=fact.event.divisor,
+            status=status(fact.event, fact.event.level, fact.event.divisor),
+            published_level=fact.event.level,
+            position=fact.position,
+        )
         for day, fact in official.items()
     ]
     return Levels(rows)

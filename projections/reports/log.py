@@ -1,21 +1,47 @@
 """The journal as people read it."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from typing import Any
 
+from domain import events as ev
 from domain.approvals import decisions, same_person
+from domain.batches import line_of
 from domain.book import Book, cancelled, view
-from domain.entries import Entry, event_data
-from domain.events import CalculationUpgraded, ChangeProposed, Event, Fact, MarketEvent, QuotesEvent
+from domain.entries import Entries, event_data
+from domain.events import CalculationUpgraded, ChangeProposed, Event, MarketEvent, QuotesEvent
 from domain.indices import indices
 from domain.securities import directory
 from domain.values import FACTS_PER_ENTRY, SecurityId, fact_label
-from projections.history import Row
-from projections.reach import indices_reading, subject_of
+from projections.index.reach import indices_reading, subject_of
+from projections.reports.answers import Answer, Day
 
-Entries = Callable[[int], Entry]
 _ENTRIES_AT_A_TIME = 10
+
+
+class Citation(Answer):
+    fact: str
+    position: int
+    recorded_at: datetime
+    actor: str
+    proposed_by: str | None
+    reason: str | None
+    description: str
+    replaces: str | None
+
+
+class Fact(Citation):
+    command: str
+    event: str
+    kind: str
+    effective: Day | None
+    ticker: str | None
+    index: str | None
+    cancelled_by: str | None
+    sources: list[dict[str, str]]
+    hash: str
+    data: dict[str, Any] | None
 
 
 @view
@@ -32,19 +58,19 @@ def proposer(book: Book, entries: Entries, position: int) -> str | None:
     return entries(_approvals(book)[position]).actor if position in _approvals(book) else None
 
 
-def cited(book: Book, entries: Entries, fact: Fact[Event]) -> Row:
+def cited(book: Book, entries: Entries, fact: ev.Fact[Event]) -> Citation:
     """A fact, with who recorded it, when and why."""
     entry = entries(fact.position)
-    return {
-        "fact": fact.label,
-        "position": fact.position,
-        "recorded_at": entry.recorded_at,
-        "actor": entry.actor,
-        "proposed_by": proposer(book, entries, fact.position),
-        "reason": entry.reason,
-        "description": directory(book).describe(fact.event),
-        "replaces": fact_label(fact.event.replaces) if fact.event.replaces else None,
-    }
+    return Citation(
+        fact=fact.label,
+        position=fact.position,
+        recorded_at=entry.recorded_at,
+        actor=entry.actor,
+        proposed_by=proposer(book, entries, fact.position),
+        reason=(line.reason if (line := line_of(book, fact.id)) else None) or entry.reason,
+        description=directory(book).describe(fact.event),
+        replaces=fact_label(fact.event.replaces) if fact.event.replaces else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -81,7 +107,7 @@ def concerns(book: Book, event: Event, code: str) -> bool:
     return any(code in indices_reading(book).get(security, ()) for security in event.mentions())
 
 
-def newest_first(book: Book, after: int = 0) -> Iterator[Fact[Event]]:
+def newest_first(book: Book, after: int = 0) -> Iterator[ev.Fact[Event]]:
     """Reads no further back than the caller goes."""
     for last in range(book.position, after, -_ENTRIES_AT_A_TIME):
         yield from reversed(list(book.recorded_after(max(last - _ENTRIES_AT_A_TIME, after), last)))
@@ -90,11 +116,11 @@ def newest_first(book: Book, after: int = 0) -> Iterator[Fact[Event]]:
 def log(
     book: Book,
     entries: Entries,
-    facts: Iterable[Fact[Event]],
+    facts: Iterable[ev.Fact[Event]],
     wanted: LogFilter,
     *,
     public: bool = False,
-) -> Iterator[Row]:
+) -> Iterator[Fact]:
     """With `public`, entries that propose or reject are left out: they are market-sensitive."""
     names = directory(book)
     for fact in facts:
@@ -110,18 +136,19 @@ def log(
             continue
         security = getattr(subject, "security", None)
         gone = cancelled(book).get(fact.id)
-        yield cited(book, entries, fact) | {
-            "command": entry.command,
-            "event": event.name(),
-            "kind": getattr(event, "kind", event.name()),
-            "effective": subject.effective,
-            "ticker": names.ticker(security, subject.effective or date.max) if security else None,
-            "index": getattr(subject, "index", None),
-            "cancelled_by": gone.label if gone else None,
-            "sources": [source.model_dump() for source in entry.sources],
-            "hash": entry.hash,
-            "data": None if isinstance(event, QuotesEvent) else event_data(event),
-        }
+        yield Fact(
+            **vars(cited(book, entries, fact)),
+            command=entry.command,
+            event=event.name(),
+            kind=getattr(event, "kind", event.name()),
+            effective=subject.effective,
+            ticker=names.ticker(security, subject.effective or date.max) if security else None,
+            index=getattr(subject, "index", None),
+            cancelled_by=gone.label if gone else None,
+            sources=[source.model_dump() for source in entry.sources],
+            hash=entry.hash,
+            data=None if isinstance(event, QuotesEvent) else event_data(event),
+        )
 
 
 def _is_confidential(book: Book, position: int) -> bool:

@@ -1,22 +1,34 @@
 """Where each index stands."""
 
+from decimal import Decimal
+
 from domain.events import ClosePublished
 from domain.indices import indices
-from projections.history import History, Row
+from projections.index.history import History
+from projections.reports.answers import Answer, Day
 
 
-def index_statuses(history: History) -> list[Row]:
+class IndexStatus(Answer):
+    index: str
+    date: Day | None
+    level: Decimal | None
+    divisor: Decimal | None
+    published_through: Day | None
+    halt: str | None
+
+
+def index_statuses(history: History) -> list[IndexStatus]:
     rows = []
     for code in indices(history.book):
         last, halt = history.last_close(code)
         rows.append(
-            {
-                "index": code,
-                "date": last and last.date,
-                "level": last and last.level,
-                "divisor": last and last.divisor,
-                "published_through": history.book.last_date(ClosePublished, code),
-                "halt": str(halt) if halt else None,
-            }
+            IndexStatus(
+                index=code,
+                date=last.date if last else None,
+                level=last.level if last else None,
+                divisor=last.divisor if last else None,
+                published_through=history.book.last_date(ClosePublished, code),
+                halt=str(halt) if halt else None,
+            )
         )
     return rows

@@ -1,6 +1,7 @@
 """The portfolio in force during a day."""
 
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
@@ -9,26 +10,46 @@ from domain.events.securities import STATUS_WORDS
 from domain.securities import directory
 from domain.statuses import episodes
 from domain.values import SecurityId
-from projections.history import History, Row
 from projections.index.fold import Fold
-from projections.market import awaiting_listing
+from projections.index.history import History
+from projections.market.prices import awaiting_listing
+from projections.reports.answers import Answer, Day
 
 Moment = Literal["open", "close"]
 
 
-def portfolio(history: History, code: str, day: date, at: Moment = "close") -> Row:
+class Constituent(Answer):
+    ticker: str
+    quantity: int
+    price: Decimal
+    float_factor: Fraction | None
+    weight: Decimal
+    status: str | None
+    weighting_factor: Fraction | None
+
+
+class Portfolio(Answer):
+    index: str
+    date: Day
+    at: Moment
+    level: Decimal
+    divisor: Decimal
+    constituents: list[Constituent]
+
+
+def portfolio(history: History, code: str, day: date, at: Moment = "close") -> Portfolio:
     fold = history.at_open(code, day) if at == "open" else history.at_close(code, day)
-    return {
-        "index": fold.index.code,
-        "date": day,
-        "at": at,
-        "level": fold.level,
-        "divisor": fold.shown_divisor,
-        "constituents": constituents(fold, at),
-    }
+    return Portfolio(
+        index=fold.index.code,
+        date=day,
+        at=at,
+        level=fold.level,
+        divisor=fold.shown_divisor,
+        constituents=constituents(fold, at),
+    )
 
 
-def constituents(fold: Fold, at: Moment) -> list[Row]:
+def constituents(fold: Fold, at: Moment) -> list[Constituent]:
     book = fold.book
     lines = fold.basket.lines()
     names = directory(fold.book)
@@ -36,17 +57,17 @@ def constituents(fold: Fold, at: Moment) -> list[Row]:
     shares = weights({s: lines[s][0] * Fraction(lines[s][1]) for s in ordered})
     statuses = conditions(fold, at)
     return [
-        {
-            "ticker": names.ticker(security, fold.day),
-            "quantity": lines[security][0],
-            "price": lines[security][1],
-            "float_factor": fold.bases.basis(book, security).factor,
-            "weight": shares[security],
-            "status": statuses.get(security),
-            "weighting_factor": fold.bases.weighting_factor(
-                book, security, fold.day, lines[security][0]
+        Constituent(
+            ticker=names.ticker(security, fold.day),
+            quantity=lines[security][0],
+            price=lines[security][1],
+            float_factor=fold.bases.basis(book, security).factor,
+            weight=shares[security],
+            status=statuses.get(security),
+            weighting_factor=(
+                fold.bases.weighting_factor(book, security, fold.day, lines[security][0])
             ),
-        }
+        )
         for security in ordered
     ]
 

@@ -1,25 +1,75 @@
 """A review as operators read it: the new portfolio, and why each candidate is in or out."""
 
 import math
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
 from domain.arithmetic import figure, weights
 from domain.book import Book
-from domain.indices import index_named
+from domain.calendar import calendar_of
+from domain.cautions import Caution
+from domain.citations import Rule
+from domain.indices import Index, index_named
+from domain.methodology import Methodology
 from domain.review.selection import Verdict
+from domain.schedule import is_scheduled
 from domain.securities import directory
 from domain.values import SecurityId
-from projections.history import Row
 from projections.index.fold import followed_portfolio
 from projections.register.steps import growth_between
+from projections.reports.answers import Answer, Day, Figure, Noted, noted
 from projections.reports.floats import turnover
 from projections.review.review import Review
 
 
-def preview(book: Book, review: Review) -> Row:
+class ProposedLine(Answer):
+    ticker: str
+    quantity: int
+    price: Decimal
+    float_factor: Fraction | None
+    weight: Decimal
+    weight_before: Decimal
+    cap: str | None
+
+
+class Outcome(Answer):
+    test: str
+    clause: str
+    figure: Figure | int | None
+    threshold: Figure | int
+    passed: bool
+
+
+class Considered(Answer):
+    ticker: str
+    member: bool
+    eligible: bool
+    selected: bool
+    verdict: str
+    reason: str
+    tradability: Figure | None
+    notes: list[str]
+    tests: list[Outcome]
+
+
+class Preview(Answer):
+    index: str
+    effective: Day
+    reference: Day
+    position: int
+    additions: list[str]
+    deletions: list[str]
+    turnover: Fraction
+    constituents: list[ProposedLine]
+    candidates: list[Considered]
+    warnings: list[Caution]
+    cautions: list[Noted]
+
+
+def preview(book: Book, review: Review) -> Preview:
     rebalance = review.rebalance
-    names = directory(book)
+    names, rules = directory(book), index_named(book, rebalance.index).methodology(rebalance.on)
     lines, shares = _lines(book, review)
     held = review.current.basket.lines() if review.current else {}
     before = weights({s: quantity * Fraction(price) for s, (quantity, price) in held.items()})
@@ -30,37 +80,53 @@ def preview(book: Book, review: Review) -> Row:
         return sorted(names.ticker(security, rebalance.on) for security in securities)
 
     constituents = [
-        {
-            "ticker": names.ticker(security, rebalance.on),
-            "quantity": quantity,
-            "price": price,
-            "float_factor": factors.get(security),
-            "weight": shares[security],
-            "weight_before": before.get(security, Decimal(0)),
-            "cap": review.weighted[security].cap if security in review.weighted else None,
-        }
+        ProposedLine(
+            ticker=names.ticker(security, rebalance.on),
+            quantity=quantity,
+            price=price,
+            float_factor=factors.get(security),
+            weight=shares[security],
+            weight_before=before.get(security, Decimal(0)),
+            cap=review.weighted[security].cap if security in review.weighted else None,
+        )
         for security, (quantity, price) in lines.items()
     ]
-    return {
-        "index": rebalance.index,
-        "effective": rebalance.on,
-        "reference": review.cutoff,
-        "position": book.position,
-        "additions": tickers(lines.keys() - held.keys()),
-        "deletions": tickers(held.keys() - lines.keys()),
-        "turnover": turnover(before, shares),
-        "constituents": sorted(constituents, key=lambda row: str(row["ticker"])),
-        "candidates": [_candidate(verdict) for verdict in review.verdicts],
-        "warnings": [
-            *review.warnings,
-            *_changed_since(tickers(lines.keys() ^ rebalance.quantities.keys())),
-        ],
-    }
+    changed = _changed_since(tickers(lines.keys() ^ rebalance.quantities.keys()))
+    warnings = [
+        *review.warnings,
+        *changed,
+        *off_schedule(index_named(book, rebalance.index), book, rebalance.on),
+    ]
+    return Preview(
+        index=rebalance.index,
+        effective=rebalance.on,
+        reference=review.cutoff,
+        position=book.position,
+        additions=tickers(lines.keys() - held.keys()),
+        deletions=tickers(held.keys() - lines.keys()),
+        turnover=turnover(before, shares),
+        constituents=sorted(constituents, key=lambda row: str(row.ticker)),
+        candidates=[_candidate(verdict, rules) for verdict in review.verdicts],
+        warnings=warnings,
+        cautions=noted(warnings),
+    )
 
 
-def _changed_since(tickers: list[str]) -> list[str]:
+def off_schedule(index: Index, book: Book, effective: date) -> list[Caution]:
+    schedule = index.methodology(effective).schedule
+    if schedule.kind == "none" or is_scheduled(
+        schedule, calendar_of(book, index.market), effective
+    ):
+        return []
+    words = (
+        f"{effective} is not the first day of one of {index.code}'s cycles; see `rebalance dates`"
+    )
+    return [Caution("off-schedule", words, index=index.code)]
+
+
+def _changed_since(tickers: list[str]) -> list[Caution]:
     since = "joined or left after the reference date, so the weights are no longer those capped"
-    return [f"{', '.join(tickers)} {since}"] if tickers else []
+    return [Caution("changed-since-reference", f"{', '.join(tickers)} {since}")] if tickers else []
 
 
 def _lines(
@@ -99,7 +165,7 @@ def _lines(
     )
 
 
-def _candidate(verdict: Verdict) -> Row:
+def _candidate(verdict: Verdict, rules: Methodology) -> Considered:
     candidate = verdict.candidate
     outcomes = {
         (True, True): "stays",
@@ -107,23 +173,23 @@ def _candidate(verdict: Verdict) -> Row:
         (True, False): "leaves",
         (False, False): "out",
     }
-    return {
-        "ticker": candidate.ticker,
-        "member": candidate.member,
-        "eligible": not candidate.ineligible,
-        "selected": verdict.selected,
-        "verdict": outcomes[candidate.member, verdict.selected],
-        "reason": verdict.reason,
-        "tradability": candidate.record.tradability,
-        "notes": list(candidate.record.notes),
-        "tests": [
-            {
-                "test": name,
-                "clause": clause,
-                "figure": value,
-                "threshold": threshold,
-                "passed": passed,
-            }
-            for name, clause, value, threshold, passed in verdict.tests
-        ],
-    }
+    return Considered(
+        ticker=candidate.ticker,
+        member=candidate.member,
+        eligible=not candidate.ineligible,
+        selected=verdict.selected,
+        verdict=outcomes[candidate.member, verdict.selected],
+        reason=_cited(verdict.reason, rules),
+        tradability=candidate.record.tradability,
+        notes=[_cited(note, rules) for note in candidate.record.notes],
+        tests=(
+            [
+                Outcome(test=name, clause=clause, figure=value, threshold=threshold, passed=passed)
+                for name, clause, value, threshold, passed in verdict.tests
+            ]
+        ),
+    )
+
+
+def _cited(words: str, rules: Methodology) -> str:
+    return words.under(rules) if isinstance(words, Rule) else words

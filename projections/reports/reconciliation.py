@@ -8,13 +8,14 @@ from fractions import Fraction
 
 from domain.arithmetic import figure, text
 from domain.calendar import calendar_of
+from domain.entries import Entries
 from domain.errors import Refusal
 from domain.indices import index_named
 from domain.securities import directory
-from projections.history import History, Row
 from projections.index.fold import Fold
-from projections.reports.explanation import explanation
-from projections.reports.log import Entries
+from projections.index.history import History
+from projections.reports.answers import Answer, Day
+from projections.reports.explanation import Change, explanation
 
 # In points. B3 calculates from cash amounts with more decimals than notices give, which can
 # move its divisor by a hundredth of a point or two.
@@ -29,13 +30,41 @@ class Official:
     quantities: Mapping[str, int] | None = None
 
 
+class Suspect(Change):
+    gap_per_share: Decimal | None
+
+
+class Compared(Answer):
+    sparse = ("facts",)
+    date: Day
+    official_level: Decimal | None
+    official_divisor: Decimal | None
+    level: Decimal | None
+    divisor: Decimal | None
+    points: Fraction | None
+    new_points: Fraction | None
+    status: str
+    detail: str | None
+    facts: list[Suspect] | None = None
+
+
+class Reconciliation(Answer):
+    index: str
+    tolerance: dict[str, Decimal]
+    compared: int
+    not_compared: int
+    breaks: int
+    first_break: Compared | None
+    days: list[Compared]
+
+
 def reconciliation(
     history: History,
     entries: Entries,
     code: str,
     officials: Iterable[Official],
     tolerance: Decimal | None,
-) -> Row:
+) -> Reconciliation:
     tolerances = (
         USUAL_TOLERANCES if tolerance is None else dict.fromkeys(USUAL_TOLERANCES, tolerance)
     )
@@ -58,29 +87,29 @@ def reconciliation(
             f"none of the {skipped} days in the files is one that {index.code} has been calculated "
             "for"
         )
-    breaks = [row for row in days if row["status"] != "match"]
+    breaks = [row for row in days if row.status != "match"]
     for row in breaks:
-        if row["status"] == "new break":
-            changes = explanation(history, entries, index.code, row["date"])["changes"]
-            row["facts"] = [
-                change | {"gap_per_share": _per_share(row, change)} for change in changes
+        if row.status == "new break":
+            changes = explanation(history, entries, index.code, row.date).changes
+            row.facts = [
+                Suspect(**vars(change), gap_per_share=_per_share(row, change)) for change in changes
             ]
-    return {
-        "index": index.code,
-        "tolerance": tolerances,
-        "compared": len(days),
-        "not_compared": skipped,
-        "breaks": len(breaks),
-        "first_break": breaks[0] if breaks else None,
-        "days": days,
-    }
+    return Reconciliation(
+        index=index.code,
+        tolerance=tolerances,
+        compared=len(days),
+        not_compared=skipped,
+        breaks=len(breaks),
+        first_break=breaks[0] if breaks else None,
+        days=days,
+    )
 
 
-def _per_share(day: Row, change: Row) -> Decimal | None:
+def _per_share(day: Compared, change: Change) -> Decimal | None:
     """How much higher this stock's ex-price would have to be, if it alone made the break."""
-    if not day["new_points"] or not change["quantity_after"]:
+    if not day.new_points or not day.divisor or not change.quantity_after:
         return None
-    return figure(day["new_points"] * Fraction(day["divisor"]) / change["quantity_after"], 4)
+    return figure(day.new_points * Fraction(day.divisor) / change.quantity_after, 4)
 
 
 def _by_day(officials: Iterable[Official]) -> list[Official]:
@@ -105,17 +134,13 @@ class _Comparison:
         self.was_broken = False
         self.wrong_quantities: set[str] = set()
 
-    def day(self, history: History, code: str, official: Official, has_closed: bool) -> Row:
-        row: Row = {
-            "date": official.day,
-            "official_level": official.level,
-            "official_divisor": official.divisor,
-        }
+    def day(self, history: History, code: str, official: Official, has_closed: bool) -> Compared:
+        row = (official.day, official.level, official.divisor)
         try:
             fold = (history.at_close if has_closed else history.at_open)(code, official.day)
             divisor = _divisor_at_open(history, fold) if official.quantities else fold.shown_divisor
         except Refusal as refusal:
-            return row | {"status": "not calculated", "detail": str(refusal)}
+            return Compared(*row, None, None, None, None, "not calculated", str(refusal))
         level = Fraction(fold.level)
         ratios = {}
         if official.level is not None and has_closed:
@@ -141,14 +166,15 @@ class _Comparison:
         self.was_broken = is_broken
         if official.quantities:
             self.wrong_quantities = set(wrong)
-        return row | {
-            "level": fold.level if has_closed else None,
-            "divisor": divisor,
-            "points": max(points.values(), key=abs, default=None),
-            "new_points": Fraction(figure(max(new_points, key=abs, default=Fraction(0)), 4)),
-            "status": "match" if not is_broken else "new break" if is_new else "carried forward",
-            "detail": "; ".join(wrong.values()) or None,
-        }
+        return Compared(
+            *row,
+            level=fold.level if has_closed else None,
+            divisor=divisor,
+            points=max(points.values(), key=abs, default=None),
+            new_points=Fraction(figure(max(new_points, key=abs, default=Fraction(0)), 4)),
+            status="match" if not is_broken else "new break" if is_new else "carried forward",
+            detail="; ".join(wrong.values()) or None,
+        )
 
 
 def _divisor_at_open(history: History, fold: Fold) -> Decimal:

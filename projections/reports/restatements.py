@@ -7,14 +7,18 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import Literal
 
 from domain.arithmetic import EXACT, figure
+from domain.batches import reason_of
 from domain.book import Book
+from domain.entries import Entries
 from domain.events import CalculationUpgraded, ClosePublished, Fact, RestatementDeclined
 from domain.indices import indices
 from domain.publication import Advice, advice, official_closes
-from projections.history import History, Level, Row
-from projections.reports.log import Entries, proposer
+from projections.index.history import History, Level
+from projections.reports.answers import Answer, Day, Figure
+from projections.reports.log import proposer
 from projections.tables.projector import Portion
 from projections.tables.replay import Replay
 
@@ -47,6 +51,32 @@ class Difference:
         return advice(rules, self.basis_points, self.age_in_days) if self.now else "no level"
 
 
+class Responsible(Answer):
+    position: int
+    actor: str
+    command: str
+    reason: str | None
+    proposed_by: str | None
+
+
+Standing = Literal["pending", "declined", "restated"]
+
+
+class Restatement(Answer):
+    index: str
+    date: Day
+    published: Decimal
+    recalculated: Decimal | None
+    points: Figure | None
+    basis_points: Figure | None
+    published_divisor: Decimal
+    recalculated_divisor: Decimal | None
+    status: Standing
+    advice: str | None
+    entries: list[Responsible]
+    published_calculation: int
+
+
 def differences(
     history: History, code: str, start: date = date.min, end: date = date.max
 ) -> list[Difference]:
@@ -70,11 +100,13 @@ def differences(
 
 def restatements(
     history: History, entries: Entries, codes: Sequence[str], *, settled: bool = False
-) -> list[Row]:
+) -> list[Restatement]:
     """With `settled`, also the days that were restated, against their first publication."""
     book, rows = history.book, []
     for code in codes:
-        found = [(d, "declined" if d.declined else "pending") for d in differences(history, code)]
+        found: list[tuple[Difference, Standing]] = [
+            (d, "declined" if d.declined else "pending") for d in differences(history, code)
+        ]
         if settled:
             found += [(difference, "restated") for difference in _restated(book, code)]
         standing = official_closes(book, code) if settled else {}
@@ -86,24 +118,29 @@ def restatements(
                 entries(p) for p in responsible[difference.day] if official.position < p <= until
             ]
             rows.append(
-                {
-                    "index": code,
-                    "date": difference.day,
-                    "published": official.event.level,
-                    "recalculated": now and now.level,
-                    "points": difference.points,
-                    "basis_points": difference.basis_points,
-                    "published_divisor": official.event.divisor,
-                    "recalculated_divisor": now and now.divisor,
-                    "status": status,
-                    "advice": difference.advice(book) if status == "pending" else None,
-                    "entries": [
-                        e.model_dump(include={"position", "actor", "command", "reason"})
-                        | {"proposed_by": proposer(book, entries, e.position)}
+                Restatement(
+                    index=code,
+                    date=difference.day,
+                    published=official.event.level,
+                    recalculated=now.level if now else None,
+                    points=difference.points,
+                    basis_points=difference.basis_points,
+                    published_divisor=official.event.divisor,
+                    recalculated_divisor=now.divisor if now else None,
+                    status=status,
+                    advice=difference.advice(book) if status == "pending" else None,
+                    entries=[
+                        Responsible(
+                            e.position,
+                            e.actor,
+                            e.command,
+                            reason_of(book, e),
+                            proposer(book, entries, e.position),
+                        )
                         for e in causes
                     ],
-                    "published_calculation": official.event.calculation,
-                }
+                    published_calculation=official.event.calculation,
+                )
             )
     return rows
 

@@ -15,9 +15,9 @@ from domain.mergers import restructurings
 from domain.methodology import Methodology
 from domain.schedule import effective_dates, reference_date
 from domain.values import SecurityId
-from projections.history import Level
 from projections.index.fold import Fold, followed_portfolio
-from projections.market import last_priced_day
+from projections.index.history import Level
+from projections.market.prices import last_priced_day
 from projections.review.review import review
 
 # No recorded index can have this code.

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 
+from domain import citations as cite
 from domain.book import Book
 from domain.calendar import calendar_of
 from domain.events import CandidateRefused
@@ -14,7 +15,7 @@ from domain.review.tradability import TradingRecord
 from domain.securities import directory, issuers, profile
 from domain.statuses import endings, episodes, exit_by_rule, exits
 from domain.values import SecurityId
-from projections.market import NO_CLOSES, Closes, awaiting_listing, closes_on
+from projections.market.prices import NO_CLOSES, Closes, awaiting_listing, closes_on
 
 _SHARES_AND_UNITS = ("common", "preferred", "unit", None)
 
@@ -47,7 +48,9 @@ def candidates_for(
         considered |= closes.columns.keys() & names.market_of.keys()
     barred = _barred(book, index, cutoff, closes, members)
     refusals = book.facts(CandidateRefused, index.code, effective, effective)
-    refused = {f.event.security: f"manual 3.3: refused by decision {f.label}" for f in refusals}
+    refused = {
+        f.event.security: cite.DISCRETION(f"refused by decision {f.label}") for f in refusals
+    }
     protected = _protected(book, index, effective, cutoff)
     candidates = {
         security: Candidate(
@@ -71,24 +74,30 @@ def _wrong_class(book: Book, security: SecurityId, rules: Selection, day: date) 
     share_class = profile(book, security, day).share_class or "common"
     if rules.kind == "members" or share_class in rules.classes:
         return None
-    return f"3: the index does not admit the class {share_class}"
+    return cite.ELIGIBILITY(f"the index does not admit the class {share_class}")
 
 
 def _barred(
     book: Book, index: Index, day: date, closes: Closes, members: Collection[SecurityId]
 ) -> dict[SecurityId, str]:
-    barred = dict.fromkeys(closes.in_recovery, "3: COTAHIST shows its issuer in recovery")
+    barred: dict[SecurityId, str] = dict.fromkeys(
+        closes.in_recovery, cite.ELIGIBILITY("COTAHIST shows its issuer in recovery")
+    )
     calendar = calendar_of(book, index.market)
     for episode in episodes(book):
         if episode.covers(day) and episode.status == "exceptional":
-            barred[episode.security] = "3: under exceptional status"
+            barred[episode.security] = cite.ELIGIBILITY("under exceptional status")
         elif episode.covers(day) and episode.status == "suspended":
             leaving = exit_by_rule(episode, index, calendar)
             if episode.security not in members or (leaving and leaving.day <= day):
-                barred[episode.security] = f"manual 3.2: suspended since {episode.start}"
+                barred[episode.security] = cite.EXCEPTIONAL_STATUS(
+                    f"suspended since {episode.start}"
+                )
     for due in exits(book, index.code):
         if due.day == day:
-            barred[due.security] = f"it leaves at the close of {day} ({due.rule})"
+            barred[due.security] = (
+                f"it leaves at the close of {day} ({due.rule.under(index.methodology(day))})"
+            )
     for security, (gone, fact) in endings(book).items():
         if gone <= day:
             barred[security] = f"it no longer exists ({fact.label})"
@@ -97,21 +106,23 @@ def _barred(
 
 def _protected(book: Book, index: Index, effective: date, cutoff: date) -> dict[SecurityId, str]:
     grace = index.methodology(effective).practices.restructuring_grace_days
-    protected = {
-        episode.security: "manual 3.5 I: it stays while under reorganisation"
+    protected: dict[SecurityId, str] = {
+        episode.security: cite.REORGANISATION("it stays while under reorganisation")
         for episode in episodes(book)
         if episode.status == "reorganising" and episode.covers(cutoff)
     }
     for fact in restructurings(book):
         action = fact.event
         if action.other is not None and effective - timedelta(days=grace) < action.on <= cutoff:
-            note = f"manual 3.5 III, note: restructured under {grace} days before the rebalance"
+            note = cite.RECENT_RESTRUCTURING(
+                f"restructured under {grace} days before the rebalance"
+            )
             protected[action.other] = note
             if action.kind == "spin_off":
                 protected[action.security] = note
     for fact in awaiting_listing(book, cutoff):
         for party in fact.event.mentions():
-            protected[party] = "manual 3.5 I: it stays while under reorganisation"
+            protected[party] = cite.REORGANISATION("it stays while under reorganisation")
     return protected
 
 
@@ -127,4 +138,4 @@ def _keep_the_more_liquid(
         shares = [other for other in others if other and not other.ineligible]
         best = min([unit, *shares], key=lambda line: (-line.record.tradability, line.ticker))
         for loser in shares if best is unit else [unit]:
-            loser.ineligible = f"manual 1.1: {best.ticker} of the same issuer is more liquid"
+            loser.ineligible = cite.UNITS(f"{best.ticker} of the same issuer is more liquid")

@@ -7,7 +7,7 @@ from domain.book import Book
 from domain.cautions import Caution
 from domain.review.selection import Verdict
 from domain.statuses import is_suspended
-from projections.market import last_close
+from projections.market.prices import last_close
 
 _SILENCE = timedelta(weeks=3)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
+from domain import citations as cite
 from domain.book import Book
 from domain.calendar import Calendar, calendar_of
 from domain.cautions import Caution
@@ -26,7 +27,8 @@ from domain.schedule import cycle_start
 from domain.securities import directory, profile
 from domain.statuses import episodes, exit_by_rule
 from domain.values import SecurityId
-from projections.market import NO_CLOSES, closes_on, trading_between
+from projections.market.prices import NO_CLOSES, closes_on
+from projections.market.trading import trading_between
 from projections.register.steps import reductions, reverse_splits
 
 Days = Mapping[date, Mapping[SecurityId, Trading]]
@@ -145,7 +147,9 @@ class Records:
             problems.insert(0, f"{len(missing)} trading days have no prices: {shown}")
         heading = f"the window from {self.start} to {self.end} is incomplete"
         refuse_if(
-            problems, f"{heading}; import what is missing. A --preview ends on its own date", 20
+            problems,
+            f"{heading}; import what is missing. A --preview ends on its own date",
+            most=20,
         )
 
     @property
@@ -159,7 +163,10 @@ class Records:
         for episode in sorted(episodes(self.book), key=lambda episode: episode.end):
             if self.start < episode.end <= self.end and exit_by_rule(episode, self.index, calendar):
                 lifted[episode.security] = episode.end
-                self._note(episode.security, f"manual 3.2: its record counts from {episode.end}")
+                self._note(
+                    episode.security,
+                    cite.EXCEPTIONAL_STATUS(f"its record counts from {episode.end}"),
+                )
         return lifted
 
     def _flows(self, day: date) -> Flows:
@@ -213,7 +220,9 @@ class Records:
                     sums[member] = pooled * own[member] // total
             self.counted_from |= listed
             for member in family:
-                self._note(member, f"manual 3.5 III: shares one record after the spin-off of {day}")
+                self._note(
+                    member, cite.SHARED_RECORD(f"shares one record after the spin-off of {day}")
+                )
 
     def _first_trade(self, security: SecurityId) -> date | None:
         return next((d for d, t in self.days.items() if security in t and t[security].trades), None)
@@ -274,11 +283,14 @@ class Records:
     def _note_adjustments(self) -> None:
         for cut in (change for change in self.changes if isinstance(change, FloatReduced)):
             self._note(
-                cut.security, f"manual 3.6: its record before {cut.on} is scaled to its float"
+                cut.security,
+                cite.FLOAT_REDUCTION(f"its record before {cut.on} is scaled to its float"),
             )
         for merger in self.mergers:
             absorbed = directory(self.book).ticker(merger.absorbed, merger.on)
-            self._note(merger.survivor, f"manual 3.5 III: its record is pooled with {absorbed}'s")
+            self._note(
+                merger.survivor, cite.SHARED_RECORD(f"its record is pooled with {absorbed}'s")
+            )
 
     def _note(self, security: SecurityId, note: str) -> None:
         self.notes.setdefault(security, []).append(note)

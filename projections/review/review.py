@@ -22,9 +22,9 @@ from domain.review.weighting import Line, Weighted, weigh
 from domain.schedule import is_scheduled, preview_dates, reference_date, weighting_date
 from domain.securities import issuers
 from domain.values import SecurityId
-from projections.history import History
 from projections.index.fold import Fold
-from projections.market import closes_on, last_price
+from projections.index.history import History
+from projections.market.prices import closes_on, last_price
 from projections.register.steps import growth_between
 from projections.review.candidates import candidates_for, universe_of
 from projections.review.doubts import doubts

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from domain.entries import Entry, canonical
 from domain.errors import Refusal
-from projections.history import Row
+from projections.index.history import Row
 from projections.tables.layout import IDENTITY, TABLES, Change
 
 LAST_IN_ENTRY = 99_999_999

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from projections.history import Row
+from projections.index.history import Row
 from projections.index.state import Snapshot
 
 Key = tuple[str, date, str]

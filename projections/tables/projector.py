@@ -19,10 +19,10 @@ from domain.methodology import FreeFloat
 from domain.publication import official_closes, status
 from domain.securities import directory
 from domain.values import SecurityId
-from projections.history import History, Row
 from projections.index.fold import Fold
+from projections.index.history import History, Row
+from projections.index.reach import reach_of
 from projections.index.state import Halt, Snapshot
-from projections.reach import reach_of
 from projections.register.floats import Float, float_days
 from projections.tables.layout import TABLES, Update
 from projections.tables.upgrades import send_again

@@ -9,7 +9,7 @@ from domain.book import Book
 from domain.events import Event, Fact
 from domain.indices import indices
 from domain.securities import directory
-from projections.history import History, Row
+from projections.index.history import History, Row
 from projections.index.state import Snapshot
 from projections.tables.layout import Key, Update
 from projections.tables.projector import (

@@ -10,7 +10,7 @@ from domain.events.governance import GoneRow, RevisedRows
 from domain.free_float import RULEBOOKS
 from domain.securities import directory
 from domain.versions import CALCULATION
-from projections.history import Row
+from projections.index.history import Row
 from projections.tables.feed import Message
 from projections.tables.layout import TABLES, Change, Key, Update
 

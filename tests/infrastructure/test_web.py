@@ -5,8 +5,14 @@ from itertools import islice
 
 import httpx
 import pytest
+from pydantic import TypeAdapter
 
 from infrastructure.web import schemas
+from projections.reports.explanation import Explanation
+from projections.reports.floats import Float
+from projections.reports.levels import Level
+from projections.reports.portfolio import Portfolio
+from projections.reports.restatements import Restatement
 from tests.servers import serving
 
 SCRIPT = "<script>document.title='run'</script>"
@@ -30,30 +36,30 @@ def served(fresh, _demo):
         (
             "indices/DEMO/portfolio?on=2024-06-10&at=open",
             "portfolio DEMO --on 2024-06-10 --at open",
-            schemas.Portfolio,
+            Portfolio,
         ),
         (
             "indices/DEMO/explain?on=2025-01-24&known_at=37",
             "explain DEMO --on 2025-01-24 --known-at 37",
-            schemas.Explanation,
+            Explanation,
         ),
         (
             "securities/SERR3/float?on=2025-01-24&rulebook=sp",
             "float SERR3 --on 2025-01-24 --rulebook sp",
-            schemas.Float,
+            Float,
         ),
         (
             "indices/DEMO/levels?as_published=true&known_at=37",
             "levels DEMO --as-published --known-at 37",
-            schemas.Page[schemas.Level],
+            schemas.Page[Level],
         ),
-        ("indices/DEMO/restatements", "restatements DEMO --all", schemas.Page[schemas.Restatement]),
+        ("indices/DEMO/restatements", "restatements DEMO --all", schemas.Page[Restatement]),
     ],
 )
 def test_a_route_gives_what_its_command_prints_in_the_documented_shape(served, route, line, schema):
     ledger, client = served
     answer = client.get(f"/api/{route}").json()
-    schema.model_validate(answer)
+    TypeAdapter(schema).validate_python(answer)
     assert answer.get("items", answer) == ledger(line)
 
 

@@ -97,7 +97,7 @@ def test_shares_floats_quantities_and_levels_are_the_true_ones(ledger, seed):
 
 
 def test_it_finds_the_faults_of_calculation_1_when_they_are_put_back(ledger, monkeypatch):
-    market = played(ledger, 9)
+    market = played(ledger, 0)
     compare(ledger, market)
     filed, grown, joined = state.filed, state.grown, state.joined
     faults = [

@@ -1,0 +1,115 @@
+"""Many write commands as one entry."""
+
+import io
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import zip_longest
+from typing import NamedTuple
+
+from pydantic import ValidationError
+
+from commands.drafts import Change, Draft, Request
+from domain.errors import Refusal
+from domain.events.governance import AppliedLine, LinesApplied
+from infrastructure.formats import limits
+from infrastructure.formats.files import InputFile, Report
+
+STAND_ALONE = (
+    "init",
+    "approve",
+    "reject",
+    "publish",
+    "restate",
+    "live",
+    "upgrade",
+    "acknowledge",
+    "apply",
+)
+
+
+class Line(NamedTuple):
+    number: int
+    command: str
+    reason: str | None
+    change: Change
+
+
+def apply(path: str, parse: Callable[[list[str]], tuple[Request, Change]]) -> Change:
+    """`parse` gives what the words of one command would record."""
+    file, report, lines = InputFile.at(path), Report(), []
+    for number, written in enumerate(file.text(limits.DOCUMENT_BYTES).split("\n"), start=1):
+        with _at(report, f"{file.name}, line {number}"):
+            if words := _words(written):
+                request, change = parse(words)
+                lines.append(Line(number, request.command, request.reason, change))
+    report.refuse_if_any()
+    sources = dict.fromkeys([file.source, *(s for line in lines for s in line.change.sources)])
+    return Change(lambda draft: _draft_all(draft, file.name, lines), list(sources))
+
+
+def _words(written: str) -> list[str]:
+    if len(written) > limits.LINE_CHARACTERS:
+        raise Refusal(f"it is over the limit of {limits.LINE_CHARACTERS:,} characters")
+    # As in a shell, and unlike shlex's own comments, a # inside a word begins none.
+    stream, words = io.StringIO(written), []
+    reader = shlex.shlex(stream, posix=True)
+    reader.whitespace_split, reader.commenters = True, ""
+    try:
+        while (
+            not written[stream.tell() :].lstrip().startswith("#")
+            and (word := reader.get_token()) is not None
+        ):
+            words.append(word)
+    except ValueError as error:
+        raise Refusal(f"{str(error).lower()}; write each command on one line") from None
+    words = words[words[:1] == ["indexledger"] :]
+    if words and words[0] in STAND_ALONE:
+        raise Refusal(f"`{words[0]}` must stand alone; run it by itself")
+    return words
+
+
+@contextmanager
+def _at(report: Report, place: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        report.add(place, error)
+    except Refusal as refusal:
+        for problem in refusal.problems or [str(refusal)]:
+            report.add(place, problem)
+
+
+def _draft_all(draft: Draft, name: str, lines: Sequence[Line]) -> None:
+    """Each line has a draft of its own, over the events of those before. Nothing is folded."""
+    book, marks, inputs = draft.cached.book, [], []
+    for line in lines:
+        place = f"{name}, line {line.number}"
+        seen = book.with_pending(draft.calendar_spans) if draft.calendar_spans else book
+        request = replace(draft.request, command=line.command, reason=line.reason)
+        with _at(draft.report, place):
+            own = line.change.drafted(
+                draft.cached.knowing(seen), draft.today, request, draft.entries
+            )
+            own.report.refuse_if_any()
+            draft.report.warnings += (warning.after(place) for warning in own.report.warnings)
+            if not own.events:
+                continue
+            own.cover_events()
+            events = [*own.events, *own.supporting]
+            for event, within in zip_longest(events, own.places):
+                draft.add(event, f"{place}: {within}" if within else place)
+            draft.calendar_spans += own.calendar_spans
+            draft.afterthoughts += (a for a in own.afterthoughts if a not in draft.afterthoughts)
+            draft.waits = own.waits if own.waits == "always" else draft.waits
+            inputs.append(own.review_inputs)
+            marks.append(
+                AppliedLine(
+                    number=line.number, command=line.command, reason=line.reason, facts=len(events)
+                )
+            )
+            book = book.with_pending(events)
+    draft.report.refuse_if_any()
+    draft.review_inputs, draft.is_covered = " ".join(filter(None, inputs)) or None, True
+    draft.support(LinesApplied(lines=tuple(marks)))

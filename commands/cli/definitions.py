@@ -1,0 +1,127 @@
+"""Creating an index, amending its methodology, and the choices that the rules leave open."""
+
+from typing import Any, get_args
+
+import click
+
+from commands.cli.options import (
+    NUMBER,
+    InputPath,
+    beside,
+    completing,
+    current,
+    example,
+    on,
+    reads_tables,
+)
+from commands.cli.writing import Writer, writes
+from commands.indices import definitions as use_cases
+from domain.events.indices import Treatment
+from infrastructure.formats.methodologies import (
+    preset_names,
+)
+
+_methodology = click.option(
+    "--methodology",
+    required=True,
+    callback=lambda context, option, name: name if name in preset_names() else beside(name),
+    metavar="PRESET|FILE.toml",
+    help="ibovespa, float-cap, or your own file.",
+    shell_complete=completing(preset_names(), files=True),
+)
+
+
+@click.group(
+    "index",
+    epilog=example("index create IBOV --methodology ibovespa --portfolio IBOVDia_03-02-25.csv"),
+)
+def index_group() -> None:
+    """Create or amend an index, or decide how it treats a restructuring."""
+
+
+@index_group.command(
+    "create",
+    epilog=example(
+        "index create IBOV --methodology ibovespa --portfolio IBOVDia_03-02-25.csv",
+        "index create MINE --methodology float-cap --portfolio mine.csv --on 2025-02-03",
+    ),
+)
+@click.argument("code")
+@_methodology
+@click.option(
+    "--portfolio",
+    "path",
+    required=True,
+    metavar="FILE",
+    type=InputPath(),
+    help="One of B3's files, or a table of ticker and quantity.",
+)
+@on("The first day. B3's daily files give their own.", required=False)
+@click.option(
+    "--divisor", type=NUMBER, help="In force on the first day. B3's files give their own."
+)
+@click.option(
+    "--base-level", type=NUMBER, help="The first day's closing level; 1000 if there is no divisor."
+)
+@reads_tables
+@writes()
+def create(writer: Writer, **given: Any) -> None:
+    """Start an index from the portfolio in force during a day.
+
+    That day's own actions are taken to be in it already.
+    """
+    writer.record_files(use_cases.index_create, **given)
+
+
+@index_group.command(
+    "amend",
+    epilog=example(
+        "index amend IBOV --methodology mine.toml --on 2025-05-05 --reason 'Committee of 3 April'"
+    ),
+)
+@click.argument("code")
+@_methodology
+@on("The first day under the new version.")
+@writes()
+def amend(writer: Writer, **given: Any) -> None:
+    """Record a new version of an index's methodology. Earlier days keep theirs."""
+    writer.record_files(use_cases.index_amend, **given)
+
+
+@index_group.command(
+    "treat", epilog=example("index treat IBOV SOMA3 replace --reason 'The survivor is eligible'")
+)
+@click.argument("code")
+@click.argument("ticker")
+@click.argument("treatment", type=click.Choice(get_args(Treatment), case_sensitive=False))
+@on("The restructuring's ex-date. By default, the stock's latest.", required=False)
+@writes(reason_required=True)
+def treat(writer: Writer, **given: Any) -> None:
+    """Decide how one index treats a restructuring.
+
+    \b
+    remove      an absorbed member leaves, and its weight is spread
+    replace     the survivor enters in its place, at the exchange ratio
+    distribute  a spun-off child outside the index's theme is paid in kind
+    wait        a member gains an absorbed outsider's float only at the next review
+    """
+    writer.record(use_cases.index_treat, **given)
+
+
+@click.group("methodology", epilog=example("methodology show ibovespa > mine.toml"))
+def methodology_group() -> None:
+    """Print a preset, or an index's rules, as TOML."""
+
+
+@methodology_group.command(
+    "show",
+    epilog=example(
+        "methodology show ibovespa > mine.toml", "methodology show IBOV --on 2025-02-21"
+    ),
+)
+@click.argument("name", metavar="PRESET|CODE")
+@on("The version in force that day. By default, the latest.", required=False)
+@click.option("--known-at", metavar="POSITION|TIME", help="Answer as known then. By default, now.")
+def show_methodology(**asked: Any) -> None:
+    """Print the preset `ibovespa` or `float-cap`, or an index's recorded version, to edit."""
+    click.echo(use_cases.methodology_show(current(), **asked), nl=False)

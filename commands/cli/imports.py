@@ -1,0 +1,103 @@
+"""Importing files. An import is all or nothing, and records only what is new."""
+
+from typing import Any
+
+import click
+
+from commands import imports as use_cases
+from commands.cli.options import InputPath, example, on, reads_tables
+from commands.cli.writing import Writer, writes
+
+_files = click.argument("files", nargs=-1, required=True, metavar="FILE...", type=InputPath())
+_correct = click.option(
+    "--correct", is_flag=True, help="Let the file replace recorded values. Needs --reason."
+)
+
+
+@click.group("import", epilog=example("import prices COTAHIST_A2025.ZIP"))
+def import_group() -> None:
+    """Import files. The format is recognised from the content, and `-` is standard input.
+
+    Tables may be CSV or xlsx, in English, Portuguese or Spanish.
+    """
+
+
+@import_group.command(
+    "prices",
+    epilog=example(
+        "import prices COTAHIST_A2025.ZIP",
+        "import prices fixed.csv --correct --reason 'Vendor error'",
+    ),
+)
+@_files
+@_correct
+@reads_tables
+@writes()
+def prices(writer: Writer, **given: Any) -> None:
+    """Import COTAHIST (TXT or ZIP), or a table.
+
+    Columns: date, ticker, close [, trades, value_traded, volume, market].
+    """
+    writer.record_files(use_cases.import_prices, **given)
+
+
+@import_group.command(
+    "actions",
+    epilog=example(
+        "import actions actions.csv", "import actions GetListedCashDividends.json --ticker ABEV3"
+    ),
+)
+@_files
+@click.option("--ticker", help="Whose they are, for B3's cash dividends reply, which does not say.")
+@_correct
+@reads_tables
+@writes()
+def actions(writer: Writer, **given: Any) -> None:
+    """Import corporate actions from B3's JSON replies, or a table.
+
+    Columns: ex_date, ticker, kind [, amount, ratio, price, other, tax_rate].
+    """
+    writer.record_files(use_cases.import_actions, **given)
+
+
+@import_group.command("securities", epilog=example("import securities securities.xlsx"))
+@_files
+@_correct
+@reads_tables
+@writes()
+def securities(writer: Writer, **given: Any) -> None:
+    """Import what each ticker is, and its shares.
+
+    Columns: date, ticker, issuer, class, shares [, float_shares, listed_on, country, market, isin,
+    cnpj, cusip, unit_of, foreign_limit, gcc_limit, cross_listed].
+    """
+    writer.record_files(use_cases.import_securities, **given)
+
+
+@import_group.command(
+    "filings",
+    epilog=example(
+        "import filings holders.csv schedule13g.xml",
+        "import filings fre_cia_aberta_2026.zip --skip-issuer PTNT4 --reason 'Declares 100%'",
+    ),
+)
+@_files
+@click.option(
+    "--skip-issuer",
+    "skipped",
+    multiple=True,
+    metavar="TICKER|CNPJ|CUSIP",
+    help="Leave out a faulty issuer. Needs --reason.",
+)
+@on("When CVM received the filings, if its table of receipt dates is not given.", required=False)
+@_correct
+@reads_tables
+@writes()
+def filings(writer: Writer, **given: Any) -> None:
+    """Import CVM's Reference Form tables, SEC Schedules 13D and 13G, or a table.
+
+    Columns: date, ticker, holder, category, shares [, origin, board_seat, seeks_influence,
+    in_ownership_table, public_on]. CVM's and the SEC's files load the issuers whose CNPJ or CUSIP
+    the store knows.
+    """
+    writer.record_files(use_cases.import_filings, **given)

@@ -1,0 +1,1 @@
+"""Use cases that record facts about securities and markets."""

@@ -1,0 +1,1 @@
+"""Use cases that run an index, and ask about it."""

@@ -1,0 +1,139 @@
+"""Intraday levels from a stream of trades."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from datetime import time as time_of_day
+from decimal import Decimal
+from typing import IO
+from zoneinfo import ZoneInfo
+
+from commands.drafts import Change, Draft, Request
+from commands.recording import record
+from domain.book import Book
+from domain.calendar import calendar_of, default_market, markets
+from domain.cautions import Caution, Warn
+from domain.errors import Refusal, counted
+from domain.events import LevelDisseminated
+from domain.indices import Index, index_named, indices
+from domain.securities import directory
+from infrastructure.formats.trades import read_trades, without_stray_times
+from infrastructure.store import Store
+from projections.index.intraday import Intraday
+from projections.index.vouching import vouched
+from projections.market.prices import last_priced_day
+from projections.reports.answers import Answer, Day
+
+
+class Tick(Answer):
+    index: str
+    date: Day
+    time: time_of_day
+    level: Decimal
+    divisor: Decimal
+
+
+def _ticks(events: Iterable[LevelDisseminated]) -> list[Tick]:
+    return [Tick(e.index, e.on, e.at, e.level, e.divisor) for e in events]
+
+
+def _next_day(book: Book, index: Index) -> date:
+    return calendar_of(book, index.market).after(
+        last_priced_day(book, index.market) or index.inception
+    )
+
+
+def _sent(book: Book, chosen: Sequence[Index], day: date) -> list[LevelDisseminated]:
+    return [
+        f.event for index in chosen for f in book.facts(LevelDisseminated, index.code, day, day)
+    ]
+
+
+def live_replay(
+    store: Store, codes: Sequence[str], day: date | None, warn: Warn, known_at: str | None = None
+) -> list[Tick]:
+    book = store.book(known_at)
+    chosen = _chosen(book, codes)
+    days = (book.last_date(LevelDisseminated, index.code) for index in chosen)
+    day = day or max(filter(None, days), default=None) or _next_day(book, chosen[0])
+    if not (sent := _sent(book, chosen, day)):
+        warn(Caution("no-levels", f"no level was disseminated on {day}"))
+    return _ticks(sorted(sent, key=lambda event: (event.at, event.index)))
+
+
+def live(
+    store: Store,
+    request: Request,
+    codes: Sequence[str],
+    day: date | None,
+    stream: IO[bytes],
+    interval: int,
+    round_lot: int,
+    warn: Warn,
+    emit: Callable[[list[Tick]], None],
+) -> None:
+    with store.reading() as history:
+        book, trusted = history.book, vouched(history)
+        chosen = _chosen(book, codes)
+        market, day = chosen[0].market, day or _next_day(book, chosen[0])
+        priced, sent = last_priced_day(book, market), _sent(book, chosen, day)
+        intraday = Intraday([trusted.at_open(index.code, day) for index in chosen], interval)
+    if priced and day <= priced:
+        warn(Caution("closed-day", f"{day} has already closed"))
+    if sent:
+        warn(
+            Caution(
+                "resumed",
+                f"the levels of {day} up to {max(event.at for event in sent)} have gone out, and "
+                "stand",
+            )
+        )
+    resume_after = {event.index: event.at for event in sent}
+    warned: set[str] = set()
+
+    def disseminate(ticks: Iterable[list[LevelDisseminated]]) -> None:
+        fresh = [
+            event
+            for tick in ticks
+            for event in tick
+            if event.index not in resume_after or event.at > resume_after[event.index]
+        ]
+        if fresh:
+            said = record(store, request, Change.of(_add_all, fresh)).warnings
+            warn(*(words for words in said if words[:40] not in warned))
+            warned.update(words[:40] for words in said)
+            emit(_ticks(fresh))
+
+    def skipped(words: str) -> None:
+        warn(Caution("skipped-trade", words))
+
+    names, zone = directory(book), ZoneInfo(markets(book)[market].timezone)
+    for trade in without_stray_times(read_trades(stream, day, zone, skipped), skipped):
+        disseminate(intraday.advance(trade.at))
+        security = names.find(trade.ticker, day, market)
+        if security and trade.quantity >= round_lot:
+            warn(*intraday.trade(trade.at, security, trade.price))
+    if not intraday.has_begun:
+        raise Refusal("the stream had no trade; each line is time,ticker,price,quantity")
+    disseminate(intraday.tick())
+    if intraday.late:
+        warn(
+            Caution(
+                "late-trades",
+                f"{counted(intraday.late, 'late trade')} counted only in later levels",
+            )
+        )
+
+
+def _add_all(draft: Draft, events: Sequence[LevelDisseminated]) -> None:
+    for event in events:
+        draft.add(event)
+
+
+def _chosen(book: Book, codes: Sequence[str]) -> list[Index]:
+    named = {index.code: index for index in (index_named(book, code) for code in codes)}
+    chosen = list(named.values()) or [
+        index for index in indices(book).values() if index.market == default_market(book)
+    ]
+    if len({index.market for index in chosen}) != 1:
+        raise Refusal("name one or more indices of one market")
+    return chosen

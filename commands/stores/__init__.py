@@ -1,0 +1,1 @@
+"""Use cases that look after a store, and get its figures out."""

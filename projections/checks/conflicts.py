@@ -1,0 +1,146 @@
+"""Sequences that cannot happen. The same checks guard new facts, corrections and cancellations."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from types import UnionType
+from typing import Any
+
+from domain import events as ev
+from domain.book import Book, by_security, cancelled
+from domain.calendar import calendar_of
+from domain.errors import Refusal
+from domain.indices import indices as running
+from domain.securities import directory
+from projections.checks import actions, indices, ownership, securities
+from projections.checks.naming import Conflict, named
+from projections.index.reach import subject_of
+
+AnyFact = ev.Fact[ev.Event]
+
+ON_TRADING_DAYS = (
+    ev.QuotesEvent,
+    ev.ActionAnnounced,
+    ev.OfferingCompleted,
+    ev.FloatReduced,
+    ev.RemovalDecided,
+    ev.SecurityDelisted,
+    ev.IndexCreated,
+    ev.IndexRebalanced,
+    ev.ClosePublished,
+)
+# Other facts rest on these, so a change to one has those checked again.
+_FOUNDATIONS = (
+    ev.StatusImposed,
+    ev.StatusLifted,
+    ev.SecurityDelisted,
+    ev.TickerRenamed,
+    ev.CalendarOverridden,
+)
+_NEVER_CHECKED_AGAIN = (
+    ev.QuotesEvent,
+    ev.ClosePublished,
+    ev.ChangeProposed,
+    ev.LevelDisseminated,
+    ev.RequestKeyed,
+)
+
+
+# Each raises a refusal if the fact cannot stand beside the others.
+_CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] = (
+    (ev.PricesRecorded, securities.corrects_standing_prices),
+    (ev.SecurityRegistered | ev.TickerRenamed, securities.ticker_is_free),
+    (ev.StatusImposed, securities.status_is_new),
+    (ev.StatusLifted, securities.status_is_in_force),
+    (ev.SecurityDelisted | ev.OfferingCompleted | ev.FloatReduced, securities.exists),
+    (ev.RemovalDecided, securities.removal_is_single),
+    (ev.ActionAnnounced, actions.action_is_possible),
+    (ev.DistributionRepealed, actions.repeals_something),
+    (ev.TreatmentChosen, indices.treats_a_restructuring),
+    (ev.IndexCreated | ev.IndexRebalanced, indices.portfolio_is_possible),
+    (ev.MethodologyAmended, indices.amends_a_running_index),
+    (ev.CandidateRefused, indices.refusal_is_in_time),
+    (
+        ev.FormEvent | ev.HoldingFiled | ev.ForeignLimitSet | ev.FactorOverridden,
+        ownership.is_stated_once,
+    ),
+)
+
+
+def conflicts(before: Book, after: Book) -> list[Conflict]:
+    """Why the facts pending in `after` cannot be recorded."""
+    standing = (fact for fact in after.pending if fact.id not in cancelled(after))
+    found = [Conflict(f.id, cause) for f in standing if (cause := _fault(after, f))]
+    pending = {fact.id for fact in after.pending}
+    for fact in after.pending:
+        for other in _resting_on(after, fact):
+            cause = None if other.id in pending else _fault(after, other)
+            if cause and not _fault(before, other):
+                found.append(
+                    Conflict(fact.id, f"it conflicts with {named(before, other.id)}: {cause}")
+                )
+    return found + list(ownership.ownership_conflicts(after))
+
+
+def _resting_on(book: Book, fact: AnyFact) -> Iterator[AnyFact]:
+    event = subject_of(book, fact)
+    withdrawn = event is not fact.event
+    is_foundation = isinstance(event, _FOUNDATIONS) or event.scope == "restructuring"
+    if withdrawn and isinstance(event, ev.SecurityRegistered | ev.IndexCreated):
+        is_foundation = True
+    if isinstance(event, ev.CalendarOverridden) or (
+        withdrawn and isinstance(event, ev.PricesRecorded)
+    ):
+        yield from book.facts(ev.PricesRecorded, event.market, event.on, event.on)
+    if withdrawn and isinstance(event, ev.IndexCreated):
+        yield from book.facts(ev.ClosePublished, event.index)
+    if not is_foundation:
+        if withdrawn and isinstance(event, ev.ActionAnnounced):
+            yield from by_security(book, ev.DistributionRepealed).get(event.security, ())
+        return
+    for kind in ev.TOPICS.values():
+        if not issubclass(kind, _NEVER_CHECKED_AGAIN):
+            yield from (other for other in _standing(book, kind) if _related(event, other.event))
+
+
+def _standing(book: Book, kind: type[ev.Event]) -> Sequence[AnyFact]:
+    return book.remember(("standing", kind), lambda: book.facts(kind))
+
+
+def _related(event: ev.Event, other: ev.Event) -> bool:
+    if isinstance(event, ev.IndexCreated):
+        return getattr(other, "index", None) == event.index
+    if isinstance(event, ev.CalendarOverridden):
+        return other.effective == event.on
+    if isinstance(event, ev.TickerRenamed):
+        return isinstance(other, ev.TickerRenamed | ev.SecurityRegistered)
+    return not set(event.mentions()).isdisjoint(other.mentions())
+
+
+def _fault(book: Book, fact: AnyFact) -> str | None:
+    event = fact.event
+    try:
+        if not directory(book).market_of.keys() >= set(event.mentions()):
+            return "it names a security that would no longer be registered"
+        code = getattr(event, "index", None)
+        if code is not None and code not in running(book):
+            return f"there would be no index {code}"
+        if isinstance(event, ON_TRADING_DAYS):
+            calendar_of(book, _market(book, event)).require_open(event.on)
+        for check in _checks_of(type(event)):
+            check(event, book, fact.id)
+    except Refusal as refusal:
+        return str(refusal)
+    return None
+
+
+@cache
+def _checks_of(kind: type) -> list[Callable[[Any, Book, int], None]]:
+    return [check for checked, check in _CHECKS if issubclass(kind, checked)]
+
+
+def _market(book: Book, event: ev.Dated) -> str:
+    if isinstance(event, ev.MarketEvent):
+        return event.market
+    if isinstance(event, ev.IndexEvent):
+        return running(book)[event.index].market
+    return directory(book).market_of[event.mentions()[0]]

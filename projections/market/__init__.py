@@ -1,0 +1,1 @@
+"""The market day by day: closes, trading, actions, and the price that they imply."""
