@@ -68,7 +68,8 @@ _CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] =
 
 def conflicts(before: Book, after: Book) -> list[Conflict]:
     """Why the facts pending in `after` cannot be recorded."""
-    standing = (fact for fact in after.pending if fact.id not in cancelled(after))
+    gone = cancelled(after).keys() | {fact.event.replaces for fact in after.pending}
+    standing = (fact for fact in after.pending if fact.id not in gone)
     found = [Conflict(f.id, cause) for f in standing if (cause := _fault(after, f))]
     pending = {fact.id for fact in after.pending}
     for fact in after.pending:

@@ -188,7 +188,7 @@ class Market:
         child = Company(
             f"KID{'XY'[self.children - 1]}3", Fraction(price), parent.part(HALF), self.now
         )
-        self.companies[child.ticker] = child
+        child.sales, self.companies[child.ticker] = parent.sales, child
         self._action("spin_off", parent, f"--other {child.ticker} --ratio 0.5 --price {price}")
         for index in self.indices:
             if line := index.lines.get(parent.ticker):
