@@ -111,7 +111,8 @@ def _large_moves(
 def _exact_move(
     book: Book, security: SecurityId, day: date, close: Decimal, limit: Decimal
 ) -> Caution | None:
-    seen = last_close(book, security, day - DAY)
+    # A later line of the same entry may have renamed it away.
+    seen = last_close(book, security, day - DAY) if security in directory(book).market_of else None
     try:
         start = seen and carried_forward(book, security, seen[1], seen[0], day, GROSS)
     except Refusal:

@@ -16,7 +16,7 @@ DAYS = sessions("2025-02-24", "2025-04-17")
 REVIEW = "2025-04-07"
 LAST_TO_JOIN = "2025-03-21"
 """An offering that is due after this close is under 15 days from the review, and waits."""
-SEEDS = range(*map(int, os.environ.get("SIMULATED_MARKETS", "2").split(",")))
+SEEDS = range(*map(int, os.environ.get("SIMULATED_MARKETS", "1,3").split(",")))
 COUNTS = "date,ticker,issuer,class,shares,float_shares"
 FILINGS = "date,ticker,holder,category,shares,public_on"
 RULES = """
