@@ -5,11 +5,13 @@ from pathlib import Path
 from benchmarks.administration import family, review, verification
 from benchmarks.cotahist import cotahist
 from benchmarks.delivery import delivery
+from benchmarks.files import from_files
 from benchmarks.replay import history_length, peers, scaling, start_up
 
 ALL = {
     each.__name__: each
     for each in (
+        from_files,
         peers,
         history_length,
         cotahist,

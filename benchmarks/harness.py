@@ -68,7 +68,10 @@ def timed(work, times=5):
 
 
 def report(measure, figures, target, is_met):
-    print(f"| {measure} | {figures} | {target} | {'yes' if is_met else '**no**'} |", flush=True)
+    print(
+        f"| {measure} | {figures} | {target} | {target and ('yes' if is_met else '**no**')} |",
+        flush=True,
+    )
 
 
 def report_ratio(measure, ours, other, most, unit="s"):

@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def tables(folder):
     return closes, quantities.pivot(index="date", columns="ticker", values="quantity"), actions
 
 
-def beacon(folder):
+def beacon(folder, times=3):
     from beacon.data import DataFetcher, MarketData, ReferenceData
     from beacon.data.corporate_actions import CorporateActions
     from beacon.index import IndexCalculator, IndexDefinition, MarketCapWeighted
@@ -78,7 +79,7 @@ def beacon(folder):
         universe_identifiers=names,
         return_type="TOTAL_RETURN",
     )
-    seconds, result = timed(lambda: IndexCalculator(index, data).run(first, last), 3)
+    seconds, result = timed(lambda: IndexCalculator(index, data).run(first, last), times)
     return {"seconds": seconds, "level": float(result.index_levels.iloc[-1])}
 
 
@@ -118,8 +119,6 @@ def cotahist(path):
 
 
 if __name__ == "__main__":
-    print(
-        json.dumps(
-            {"beacon": beacon, "vectorbt": vectorbt, "cotahist": cotahist}[sys.argv[1]](sys.argv[2])
-        )
-    )
+    once = partial(beacon, times=1)
+    peer = {"beacon": beacon, "beacon-once": once, "vectorbt": vectorbt, "cotahist": cotahist}
+    print(json.dumps(peer[sys.argv[1]](sys.argv[2])))

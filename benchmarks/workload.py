@@ -51,8 +51,10 @@ class Workload:
         path = self.folder / "ledger.db"
         if not (self.folder / "built").exists():
             path.unlink(missing_ok=True)
-            quietly(path, "init", "--market", "XNYS")
-            self._build(path)
+            for step in self.first_steps:
+                quietly(path, *step)
+            for day, portfolio in self.portfolios[1:]:
+                quietly(path, "rebalance", "load", "B", portfolio, "--effective", day)
             (self.folder / "built").touch()
         return path
 
@@ -69,7 +71,29 @@ class Workload:
     def tickers(self):
         return [f"S{n:04}" for n in range(self.stocks)]
 
-    def _build(self, store):
+    @cached_property
+    def first_steps(self):
+        day, portfolio = self.portfolios[0]
+        return [
+            ("init", "--market", "XNYS"),
+            ("import", "prices", self.folder / "prices.csv"),
+            ("import", "actions", self.folder / "actions.csv"),
+            (
+                "index",
+                "create",
+                "B",
+                "--methodology",
+                "float-cap",
+                "--portfolio",
+                portfolio,
+                "--on",
+                day,
+            ),
+        ]
+
+    @cached_property
+    def portfolios(self):
+        """Writes all the files, and gives each portfolio's with its first day."""
         draw = random.Random(SEED)
         days = self.sessions
         folder = self.folder
@@ -87,12 +111,7 @@ class Workload:
             )
 
         write(folder / "next-day.csv", "date,ticker,close", quotes(self.days, self.days + 1))
-        quietly(
-            store,
-            "import",
-            "prices",
-            write(folder / "prices.csv", "date,ticker,close", quotes(0, self.days)),
-        )
+        write(folder / "prices.csv", "date,ticker,close", quotes(0, self.days))
         paid = (
             divmod(n, self.stocks)
             for n in sorted(
@@ -103,12 +122,7 @@ class Workload:
             (days[d], self.tickers[s], "dividend", f"{float(closes[d][s]) * 0.005:.4f}")
             for d, s in paid
         )
-        quietly(
-            store,
-            "import",
-            "actions",
-            write(folder / "actions.csv", "ex_date,ticker,kind,amount", rows),
-        )
+        write(folder / "actions.csv", "ex_date,ticker,kind,amount", rows)
         # Each quarter's quantities are struck at its first close, and in force from the next day.
         starts = [
             d
@@ -123,20 +137,7 @@ class Workload:
             "date,ticker,quantity",
             ((days[d], *line) for d in starts for line in struck[d]),
         )
-        for d in starts:
-            portfolio = write(folder / "portfolio.csv", "ticker,quantity", struck[d])
-            if d:
-                quietly(store, "rebalance", "load", "B", portfolio, "--effective", days[d + 1])
-            else:
-                quietly(
-                    store,
-                    "index",
-                    "create",
-                    "B",
-                    "--methodology",
-                    "float-cap",
-                    "--portfolio",
-                    portfolio,
-                    "--on",
-                    days[0],
-                )
+        return [
+            (days[d + bool(d)], write(folder / f"portfolio-{d}.csv", "ticker,quantity", struck[d]))
+            for d in starts
+        ]

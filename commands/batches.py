@@ -1,6 +1,7 @@
 """Many write commands as one entry."""
 
 import io
+import re
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,14 +13,19 @@ from pydantic import ValidationError
 
 from commands.drafts import Change, Draft, Request
 from domain.errors import Refusal
+from domain.events import FactCancelled
 from domain.events.governance import AppliedLine, LinesApplied
 from infrastructure.formats import limits
 from infrastructure.formats.files import InputFile, Report
+from projections.checks.conflicts import conflicts
 
+_LONGEST_REASONS = 4000
 STAND_ALONE = (
     "init",
     "approve",
     "reject",
+    "policy",
+    "journal",
     "publish",
     "restate",
     "live",
@@ -39,14 +45,21 @@ class Line(NamedTuple):
 def apply(path: str, parse: Callable[[list[str]], tuple[Request, Change]]) -> Change:
     """`parse` gives what the words of one command would record."""
     file, report, lines = InputFile.at(path), Report(), []
-    for number, written in enumerate(file.text(limits.DOCUMENT_BYTES).split("\n"), start=1):
+    for number, written in enumerate(
+        re.split(r"\r\n|\r|\n", file.text(limits.DOCUMENT_BYTES)), start=1
+    ):
         with _at(report, f"{file.name}, line {number}"):
             if words := _words(written):
                 request, change = parse(words)
                 lines.append(Line(number, request.command, request.reason, change))
     report.refuse_if_any()
+    reasons = "; ".join(dict.fromkeys(line.reason for line in lines if line.reason))
     sources = dict.fromkeys([file.source, *(s for line in lines for s in line.change.sources)])
-    return Change(lambda draft: _draft_all(draft, file.name, lines), list(sources))
+    return Change(
+        lambda draft: _draft_all(draft, file.name, lines),
+        list(sources),
+        reason=reasons[:_LONGEST_REASONS] or None,
+    )
 
 
 def _words(written: str) -> list[str]:
@@ -77,8 +90,9 @@ def _at(report: Report, place: str) -> Iterator[None]:
     except ValidationError as error:
         report.add(place, error)
     except Refusal as refusal:
-        for problem in refusal.problems or [str(refusal)]:
-            report.add(place, problem)
+        is_headed = refusal.code == "missing-data" or not refusal.problems
+        for problem in [str(refusal)] if is_headed else refusal.problems:
+            report.add(place, Refusal(problem).listing((), refusal.code))
 
 
 def _draft_all(draft: Draft, name: str, lines: Sequence[Line]) -> None:
@@ -94,10 +108,15 @@ def _draft_all(draft: Draft, name: str, lines: Sequence[Line]) -> None:
             )
             own.report.refuse_if_any()
             draft.report.warnings += (warning.after(place) for warning in own.report.warnings)
+            draft.report.columns += own.report.columns
             if not own.events:
                 continue
             own.cover_events()
             events = [*own.events, *own.supporting]
+            # Later lines could not be drafted over a withdrawal that others rest on.
+            if any(isinstance(event, FactCancelled) for event in own.events):
+                for conflict in conflicts(seen, seen.with_pending(events))[:1]:
+                    raise Refusal(conflict.cause).listing((), "conflict")
             for event, within in zip_longest(events, own.places):
                 draft.add(event, f"{place}: {within}" if within else place)
             draft.calendar_spans += own.calendar_spans

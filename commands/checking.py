@@ -27,10 +27,8 @@ def check(draft: Draft, events: Sequence[ev.Event], receipt: Receipt, *, is_fina
     report.refuse_if_any("bad-input" if is_unread else "conflict")
     after = before.knowing(book)
     # A price or a suspension is what it is: it is recorded even if an index cannot go on from it.
-    is_market_fact = all(
-        any(map(_is_market_fact, events))
-        for events in events_by_command(draft.events, draft.supporting)
-    )
+    commands = events_by_command(events)
+    is_market_fact = all(any(map(_is_market_fact, own)) for own in commands[:-1] or [draft.events])
     for effect in effects(before, after):
         receipt.effects.append(effect.row)
         if effect.halt and effect.halt.is_impossible and not is_market_fact:

@@ -1,6 +1,7 @@
 """A draft: the events that a command means to record, gathered before any is checked or stored."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from difflib import get_close_matches
@@ -66,7 +67,9 @@ class Draft:
         self.calendar_spans: list[ev.CalendarRecorded] = []
         self.review_inputs: str | None = None
         self.proposed_in: Entry | None = None
-        self.receipt = Receipt(history.book.position, warnings=report.warnings)
+        self.receipt = Receipt(
+            history.book.position, warnings=report.warnings, columns=report.columns
+        )
         self.afterthoughts: list[Callable[[History], Iterable[Caution]]] = []
         """Each gives warnings from the history as it will be."""
         self._book: Book | None = history.book
@@ -210,6 +213,8 @@ class Change:
     sources: Sequence[Source] = ()
     found: Report = field(default_factory=Report)
     """What reading the files turned up."""
+    reason: str | None = None
+    """For the entry, if the request has none."""
 
     @classmethod
     def of(
@@ -218,7 +223,7 @@ class Change:
         return cls(lambda draft: use_case(draft, *args, **kwargs))
 
     def drafted(self, history: History, today: date, request: Request, entries: Entries) -> Draft:
-        report = Report(list(self.found.problems), list(self.found.warnings))
+        report = Report(*map(copy, vars(self.found).values()))
         draft = Draft(history, report, today, request, entries)
         self.decide(draft)
         return draft

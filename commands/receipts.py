@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from domain.cautions import Caution
+from infrastructure.formats.files import ColumnsRead
 from projections.reports.answers import Answer, noted
 from projections.reports.effects import IndexEffect
 from projections.reports.preview import Preview
@@ -28,6 +29,7 @@ class Receipt(Answer):
     details: list[str] = field(default_factory=list)
     effects: list[IndexEffect] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
+    columns: list[ColumnsRead] = field(default_factory=list)
     indices: dict[str, date] | None = None
     """Those that an upgrade changes, each with its first changed day."""
     issuers_loaded: int | None = None

@@ -32,7 +32,7 @@ _LONG_SILENCE = timedelta(days=90)
 
 def record(store: Store, request: Request, change: Change) -> Receipt:
     """The loser of a race decides again."""
-    request = replace(request, sources=change.sources)
+    request = replace(request, sources=change.sources, reason=request.reason or change.reason)
     upgraded: list[Caution] = []
     for attempt in range(_ATTEMPTS):
         with store.reading() as before:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 
 from domain import events as ev
+from domain.batches import events_by_command
 from domain.book import Book, view
 from domain.calendar import markets
 from domain.entries import canonical, event_data
@@ -79,9 +80,13 @@ def _withdrawn(book: Book, events: Sequence[Event], cancellation: ev.FactCancell
 
 def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
     """Correcting or cancelling a fact also counts as the kind that recorded it."""
-    replaced = {event.replaces for event in events if event.replaces}
+    return {kind for own in events_by_command(events) for kind in _kinds_of(book, events, own)}
+
+
+def _kinds_of(book: Book, events: Sequence[Event], own: Sequence[Event]) -> set[str]:
+    replaced = {event.replaces for event in own if event.replaces}
     kinds = {"correct"} if replaced else set()
-    for event in events:
+    for event in own:
         if isinstance(event, ev.FactCancelled):
             kinds |= set() if event.fact in replaced else {"cancel"}
             event = _withdrawn(book, events, event).event

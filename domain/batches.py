@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from domain.book import Book, view
-from domain.entries import Entry
 from domain.events import Event
 from domain.events.governance import AppliedLine, LinesApplied
 from domain.values import FACTS_PER_ENTRY
@@ -27,16 +26,8 @@ def line_of(book: Book, fact: int) -> AppliedLine | None:
     return lines[place - 1] if 0 < place <= len(lines) else None
 
 
-def reason_of(book: Book, entry: Entry) -> str | None:
-    """Its own, and its lines'."""
-    _, lines = _batches(book).get(entry.position, ([], ()))
-    reasons = dict.fromkeys([entry.reason, *(line.reason for line in lines)])
-    return "; ".join(filter(None, reasons)) or None
-
-
-def events_by_command(
-    events: Sequence[Event], supporting: Sequence[Event]
-) -> list[Sequence[Event]]:
-    marks = [event for event in (*events[-1:], *supporting) if isinstance(event, LinesApplied)]
-    sizes = [line.facts for line in marks[0].lines] if marks else [len(events)]
-    return [events[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
+def events_by_command(events: Sequence[Event]) -> list[Sequence[Event]]:
+    """Last come the events that no line made."""
+    marks = [event for event in events if isinstance(event, LinesApplied)]
+    starts = accumulate((line.facts for mark in marks for line in mark.lines), initial=0)
+    return [events[start:end] for start, end in pairwise([*starts, len(events)])]

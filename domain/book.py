@@ -3,6 +3,7 @@
 A book reads only the facts it is asked for, so a question about one day costs one day.
 """
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from datetime import date
@@ -39,6 +40,7 @@ class Book:
         self._pending: dict[type[Event], list[Fact[Any]]] = defaultdict(list)
         for fact in pending:
             self._pending[type(fact.event)].append(fact)
+        self._sorted: dict[type[Event], dict[str, tuple[list[date], list[Fact[Any]]]]] = {}
         self._views: dict[Hashable, tuple[Any, set[type[Event]]]] = {}
         self._reading: list[set[type[Event]]] = []
 
@@ -55,12 +57,24 @@ class Book:
         """Like `facts`, with those that were cancelled or corrected."""
         self._note({kind})
         found = self.source.select(kind, scope, start, end, self.position)
-        found += [
-            fact
-            for fact in self._pending.get(kind, ())
-            if scope in (None, fact.event.scope) and start <= (fact.event.effective or start) <= end
-        ]
+        for each, (days, facts) in self._pending_by_scope(kind).items():
+            if scope in (None, each):
+                undated = bisect_right(days, date.min)
+                first = max(bisect_left(days, start), undated)
+                found += (*facts[:undated], *facts[first : bisect_right(days, end)])
         return sorted(found, key=lambda fact: (fact.event.effective or date.min, fact.id))
+
+    def _pending_by_scope(self, kind: type[Event]) -> dict[str, tuple[list[date], list[Fact[Any]]]]:
+        """In date order, since an import asks about each month of thousands of facts."""
+        if kind not in self._sorted:
+            scopes = self._sorted[kind] = {}
+            for fact in sorted(
+                self._pending.get(kind, ()), key=lambda f: f.event.effective or date.min
+            ):
+                days, facts = scopes.setdefault(fact.event.scope, ([], []))
+                days.append(fact.event.effective or date.min)
+                facts.append(fact)
+        return self._sorted[kind]
 
     def last_date(self, kind: type[Event], scope: str) -> date | None:
         """No fact of this kind and scope is effective after this date."""
@@ -73,9 +87,8 @@ class Book:
         if fact_id // FACTS_PER_ENTRY <= self.position:
             for fact in self.source.between(fact_id, fact_id):
                 return fact
-        for fact in self.pending:
-            if fact.id == fact_id:
-                return fact
+        if self.pending and 0 <= (place := fact_id - self.pending[0].id) < len(self.pending):
+            return self.pending[place]
         raise NotFound(f"there is no fact {fact_label(fact_id)}; `log` lists the facts")
 
     def recorded_after(self, position: int, through: int | None = None) -> Iterable[Fact[Event]]:

@@ -26,7 +26,8 @@ class Rule(str):
     def __new__(cls, clause: Clause, sentence: str) -> Self:
         labels = {"manual": f"manual {clause.number}", "ibovespa": clause.number}
         label = labels.get(clause.document, clause.document)
-        rule = super().__new__(cls, ": ".join(filter(None, (label, sentence))))
+        said = sentence or (clause.number if clause.document == "sp" else "")
+        rule = super().__new__(cls, ": ".join(filter(None, (label, said))))
         rule.clause, rule.sentence = clause, sentence
         return rule
 

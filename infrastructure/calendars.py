@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
+from functools import cache
 from typing import Any
 
 from domain.calendar import DAY, LATEST, Calendar, days_from
@@ -77,6 +78,15 @@ _HOMES = {
 }
 
 
+_BORROWED = {"XNSE": "XBOM"}
+# Where the library is known to be wrong. Days that a store has recorded stay as they are.
+_CLOSED = {
+    "BVMF": "1995-03-01 1995-04-13 1996-02-21 1996-04-04 1996-10-03 1997-03-27 1997-07-09",
+    "XMEX": "2024-10-01",
+}
+_OPEN = {"XBOM": "2024-11-01 2025-10-21"}  # Diwali's evening sessions.
+
+
 def horizon(day: date) -> date:
     """Far enough for deadlines and reviews, without freezing holidays that may yet change."""
     return min(date((day + timedelta(days=200)).year, 12, 31), LATEST)
@@ -94,6 +104,7 @@ def _calendar(name: str, start: date | None = None, end: date | None = None) -> 
     return exchange_calendars.get_calendar(known[name], start=start, end=end)
 
 
+@cache
 def _sample(name: str) -> Any:
     return _calendar(name, date(2024, 1, 1), date(2024, 1, 31))
 
@@ -101,7 +112,7 @@ def _sample(name: str) -> Any:
 def market(
     code: str, calendar: str | None, country: str | None, currency: str | None
 ) -> MarketOpened:
-    sample = _sample(calendar or code)
+    sample = _sample(calendar or _BORROWED.get(code, code))
     usual = next(
         (home for home, codes in _HOMES.items() if sample.name in codes.split()), (None, None)
     )
@@ -127,9 +138,12 @@ def span(market: MarketOpened, start: date, end: date) -> CalendarRecorded | Non
         end = min(end, last.date())
     if start >= end:
         return None
-    return _recorded(
-        market.market, start, end, set(_calendar(market.calendar, start, end).sessions.date)
+    sessions = set(_calendar(market.calendar, start, end).sessions.date)
+    closed, opened = (
+        set(map(date.fromisoformat, days.get(market.calendar, "").split()))
+        for days in (_CLOSED, _OPEN)
     )
+    return _recorded(market.market, start, end, (sessions - closed) | opened)
 
 
 def _recorded(market: str, start: date, end: date, sessions: set[date]) -> CalendarRecorded:

@@ -14,16 +14,16 @@ from domain.errors import Refusal
 
 
 @click.command("apply", epilog=example("apply 2025-02-21.txt --dry-run"))
-@click.argument("path", metavar="FILE", type=click.Path(allow_dash=True))
+@click.argument("files", metavar="FILE", type=click.Path(allow_dash=True))
 @writes()
-def apply(path: str, writer: Writer) -> None:
+def apply(files: str, writer: Writer) -> None:
     """Record a file of write commands as one entry, or not at all.
 
     Each line is a command as typed after `indexledger`, and sees the lines before it. `#` begins
     a comment. Paths are relative to the file, and --reason serves the lines that give none.
     """
     writer.record_files(
-        use_cases.apply, path, partial(_parsed, Path(path).parent, writer.request.reason)
+        use_cases.apply, files, partial(_parsed, Path(files).parent, writer.request.reason)
     )
 
 

@@ -18,7 +18,8 @@ _correct = click.option(
 def import_group() -> None:
     """Import files. The format is recognised from the content, and `-` is standard input.
 
-    Tables may be CSV or xlsx, in English, Portuguese or Spanish.
+    A FILE may be a folder. Tables may be CSV, xlsx, xls or Parquet,
+    in English, Portuguese or Spanish.
     """
 
 
@@ -30,11 +31,12 @@ def import_group() -> None:
     ),
 )
 @_files
+@click.option("--ticker", help="Whose they are, if no column says. By default, the file's name.")
 @_correct
 @reads_tables
 @writes()
 def prices(writer: Writer, **given: Any) -> None:
-    """Import COTAHIST (TXT or ZIP), or a table.
+    """Import COTAHIST, B3's or NSE's daily reports, a vendor's download, or a table.
 
     Columns: date, ticker, close [, trades, value_traded, volume, market].
     """
@@ -48,7 +50,7 @@ def prices(writer: Writer, **given: Any) -> None:
     ),
 )
 @_files
-@click.option("--ticker", help="Whose they are, for B3's cash dividends reply, which does not say.")
+@click.option("--ticker", help="Whose they are, if the file does not say.")
 @_correct
 @reads_tables
 @writes()
@@ -94,7 +96,7 @@ def securities(writer: Writer, **given: Any) -> None:
 @reads_tables
 @writes()
 def filings(writer: Writer, **given: Any) -> None:
-    """Import CVM's Reference Form tables, SEC Schedules 13D and 13G, or a table.
+    """Import CVM's Reference Form tables, the SEC's 13D, 13G, 3, 4 and 5, or a table.
 
     Columns: date, ticker, holder, category, shares [, origin, board_seat, seeks_influence,
     in_ownership_table, public_on]. CVM's and the SEC's files load the issuers whose CNPJ or CUSIP

@@ -132,6 +132,13 @@ parallel = stacked(
 )
 
 
+def _pairs(context: click.Context, option: click.Parameter, given: Iterable[str]) -> object:
+    pairs = [each.partition("=") for each in given]
+    if not all(sign for _, sign, _ in pairs):
+        raise click.BadParameter("write it like close=Last")
+    return tuple((name.strip().lower(), header) for name, _, header in pairs)
+
+
 def reads_tables(command: Command) -> Command:
     """Adds the options that settle an ambiguous file, and passes them as `hints`."""
 
@@ -149,15 +156,34 @@ def reads_tables(command: Command) -> Command:
         "--encoding", metavar="NAME", help="Its encoding, if not UTF-8, UTF-16 or Windows-1252."
     )
     @click.option("--sheet", metavar="NAME", help="The sheet to read, if several would do.")
+    @click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="NAME=HEADER",
+        callback=_pairs,
+        help="Read a field from this column. With no HEADER, from none.",
+    )
+    @click.option(
+        "--strip-suffix",
+        "suffixes",
+        multiple=True,
+        metavar=".SA",
+        help="Take this off the end of tickers.",
+    )
     @wraps(command)
     def with_hints(
         decimal: str | None,
         date_order: str | None,
         encoding: str | None,
         sheet: str | None,
+        columns: tuple[tuple[str, str], ...],
+        suffixes: tuple[str, ...],
         **given: Any,
     ) -> Any:
-        return command(hints=Hints(decimal, date_order, encoding, sheet), **given)
+        return command(
+            hints=Hints(decimal, date_order, encoding, sheet, columns, None, suffixes), **given
+        )
 
     return with_hints
 

@@ -15,7 +15,7 @@ from commands.receipts import Receipt
 from commands.recording import record
 from domain.cautions import Caution
 from domain.errors import Refusal
-from infrastructure.formats.files import printable_name
+from infrastructure.formats.files import ColumnsRead, printable_name
 from projections.reports.effects import IndexEffect
 
 P = ParamSpec("P")
@@ -27,6 +27,7 @@ _LATER_OPTIONS = {
     "action add": ("fraction",),
     "calendar extend": ("by_hand", "closed"),
     "index treat": ("day",),
+    "import prices": ("ticker",),
 }
 
 
@@ -88,6 +89,7 @@ class Writer:
             Section(rows[:MOST_LISTED], "fact effective description"),
             f"and {more:,} more" if more > 0 else "",
             *receipt.details[:_MOST_DETAILS],
+            *map(_columns_read, receipt.columns[:MOST_LISTED]),
             *effect_sections(receipt.effects),
             csv=rows,
         )
@@ -108,6 +110,14 @@ class Writer:
                 f"{receipt.proposal}`."
             )
         return f"Recorded as entry {receipt.position}."
+
+
+def _columns_read(read: ColumnsRead) -> str:
+    used = (
+        name if name == header else f"{header!r} as {name}" for name, header in read.used.items()
+    )
+    ignored = f" Ignored: {', '.join(read.ignored[:20])}." if read.ignored else ""
+    return f"Read from {read.file}: {', '.join(used)}.{ignored}"
 
 
 def effect_sections(effects: Sequence[IndexEffect]) -> list[Section]:
@@ -165,6 +175,8 @@ def writes(*, reason_required: bool = False) -> Decorator:
             arguments = repr(
                 sorted(item for item in given.items() if item[0] not in ("files", *later))
             )
+            if (hints := given.get("hints")) and (hints.columns or hints.suffixes):
+                arguments += repr((hints.columns, hints.suffixes))
             request = Request(
                 _command_name(), "", reason, (), dry_run, key and printable_name(key), arguments
             )

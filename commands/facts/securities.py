@@ -111,10 +111,10 @@ class Security(Answer):
     ticker: str
     market: str
     status: str | None
+    country: str
     issuer: str | None
     class_: str | None
     listed_on: date | None
-    country: str
     isin: str | None
     cnpj: str | None
     cusip: str | None

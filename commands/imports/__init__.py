@@ -1,6 +1,7 @@
 """Importing files. An import is all or nothing, and records only what is new."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Protocol, TypeVar
 
@@ -10,11 +11,13 @@ from commands.imports.filings import FilingFiles, draft_filings
 from commands.imports.prices import draft_prices
 from commands.imports.securities import draft_securities
 from domain.entries import Source
+from infrastructure.formats import limits
 from infrastructure.formats.actions import ActionRow, read_action_table
 from infrastructure.formats.b3_actions import ActionReplies
 from infrastructure.formats.b3_replies import Reply, is_reply
+from infrastructure.formats.b3_reports import is_b3_report, read_price_report
 from infrastructure.formats.cotahist import is_cotahist, read_cotahist
-from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.files import InputFile, Report, files_at
 from infrastructure.formats.quotes import Quote, read_price_table
 from infrastructure.formats.securities import read_securities
 from infrastructure.formats.sheets import Hints
@@ -24,15 +27,16 @@ Rows = TypeVar("Rows", contravariant=True)
 
 
 def _read(
-    paths: Sequence[str], report: Report, read: Callable[[InputFile], Iterable[T]]
-) -> tuple[list[list[T]], list[Source]]:
+    paths: Sequence[str], report: Report, read: Callable[[InputFile], T]
+) -> tuple[list[T], list[Source]]:
     """The rows of each file, and of each file in a ZIP."""
     rows, sources = [], []
     for path in paths:
         with report.at(""):
-            file = InputFile.at(path)
-            rows += [list(read(inner)) for inner in file.unpacked()]
-            sources.append(file.source)
+            for file in files_at(path):
+                with report.at(""):
+                    rows += [read(inner) for inner in file.unpacked()]
+                    sources.append(file.source)
     return rows, sources
 
 
@@ -50,15 +54,23 @@ def _importing(
     return Change(decide, sources, report)
 
 
-def import_prices(files: Sequence[str], correct: bool, hints: Hints) -> Change:
-    report = Report()
+def import_prices(
+    files: Sequence[str], correct: bool, hints: Hints, ticker: str | None = None
+) -> Change:
+    report, hints = Report(), replace(hints, ticker=ticker)
 
     def read(file: InputFile) -> Iterable[Quote]:
-        return (
-            read_cotahist(file, report)
-            if is_cotahist(file)
-            else read_price_table(file, hints, report)
-        )
+        if is_b3_report(file):
+            return list(read_price_report(file, report))
+        if is_cotahist(file):
+            return list(read_cotahist(file, report))
+        # Loading pyarrow takes as long as reading a smaller file by rows.
+        if file.size > limits.BY_ROWS_BYTES:
+            from infrastructure.formats.price_columns import read_price_columns
+
+            if columns := read_price_columns(file, hints, report):
+                return columns
+        return list(read_price_table(file, hints, report))
 
     quotes, sources = _read(files, report, read)
     return _importing(draft_prices, quotes, sources, report, correct)
@@ -68,10 +80,10 @@ def import_actions(files: Sequence[str], ticker: str | None, correct: bool, hint
     report = Report()
     replies = ActionReplies(ticker, report)
 
-    def read(file: InputFile) -> Iterable[ActionRow]:
+    def read(file: InputFile) -> list[ActionRow]:
         if is_reply(file):
-            return replies.read(Reply.read(file, hints))
-        return read_action_table(file, hints, report)
+            return list(replies.read(Reply.read(file, hints)))
+        return list(read_action_table(file, replace(hints, ticker=ticker), report))
 
     rows, sources = _read(files, report, read)
     rows += replies.paged()
@@ -80,7 +92,7 @@ def import_actions(files: Sequence[str], ticker: str | None, correct: bool, hint
 
 def import_securities(files: Sequence[str], correct: bool, hints: Hints) -> Change:
     report = Report()
-    found, sources = _read(files, report, lambda file: read_securities(file, hints, report))
+    found, sources = _read(files, report, lambda file: list(read_securities(file, hints, report)))
     rows = [row for rows in found for row in rows]
     return _importing(draft_securities, rows, sources, report, correct)
 
@@ -94,13 +106,13 @@ def import_filings(
 ) -> Change:
     """What is read of a regulator's file depends on the issuers known, so drafting reads it."""
     report = Report()
-    opened, sources = _read(files, report, lambda file: [file])
+    opened, sources = _read(files, report, lambda file: file)
 
     def decide(draft: Draft) -> None:
         draft.require_reason("--correct", correct)
         draft.require_reason("--skip-issuer", skipped)
         found = FilingFiles(draft.book, hints, draft.report)
-        for (file,) in opened:
+        for file in opened:
             with draft.report.at(""):
                 found.read(file)
         draft_filings(draft, found, skipped, day, correct=correct)

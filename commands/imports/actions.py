@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from commands.drafts import Draft
 from domain.book import Book, cancelled
@@ -15,6 +16,7 @@ from domain.events.actions import TERMS
 from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.actions import ActionRow
+from infrastructure.formats.numbers import require_currency
 
 _ROUNDING = Decimal("1e-8")
 
@@ -51,12 +53,23 @@ def draft_actions(draft: Draft, files: Sequence[Sequence[ActionRow]], *, correct
             standing[_slot(fact.event)].append(_Standing(fact.event, fact.label, fact))
     for actions in parsed:
         seen: Counter[Hashable] = Counter()
-        in_file = {identity(action) for action, _ in actions}
-        overlaps = not in_file.isdisjoint(known)
-        for action, place in actions:
-            name, alike = identity(action), standing[_slot(action)]
+        names = [identity(action) for action, _ in actions]
+        in_file: dict[Hashable, str] = dict(
+            zip(reversed(names), (place for _, place in reversed(actions)), strict=True)
+        )
+        overlaps = not in_file.keys().isdisjoint(known)
+        for name, (action, place) in zip(names, actions, strict=True):
+            alike = standing[_slot(action)]
             seen[name] += 1
             if seen[name] > known[name]:
+                if seen[name] > 1:
+                    words = (
+                        f"{place}: it repeats {in_file[name]}, and both count; cancel one if it "
+                        "was paid once"
+                    )
+                    draft.warn(
+                        "repeated-action", words, directory(book).ticker(action.security, action.on)
+                    )
                 rival = next((s for s in alike if identity(s.action) not in in_file), None)
                 if _draft(draft, action, place, rival, correct=correct, overlaps=overlaps):
                     alike[:] = [other for other in alike if other is not rival]
@@ -145,7 +158,11 @@ def _events(draft: Draft, rows: Sequence[ActionRow]) -> list[tuple[ActionAnnounc
 
 def action_of(draft: Draft, row: ActionRow, security: SecurityId) -> ActionAnnounced:
     market, day, other = draft.market_of[security], row.day, None
-    if row.from_b3:
+    if row.currency or row.moment:
+        home = markets(draft.book)[market]
+        require_currency(row.currency, home)
+        day = row.moment.astimezone(ZoneInfo(home.timezone)).date() if row.moment else day
+    if row.from_b3 or row.is_cum:
         draft.cover_days(markets(draft.book)[market], [day])
         day = calendar_of(draft.book, market).after(day)
     if row.other:

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from fractions import Fraction
 
 from commands.drafts import Draft
 from commands.imports.reference_forms import events_of_document
 from commands.imports.statements import Statements
+from domain.arithmetic import figure, text
 from domain.book import Book
 from domain.calendar import LATEST
 from domain.cautions import Caution
@@ -19,11 +21,12 @@ from domain.values import SecurityId
 from infrastructure.formats import cvm, holdings
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.holdings import HoldingRow
-from infrastructure.formats.sec import read_schedule
+from infrastructure.formats.sec import read_sec_form
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table
 from projections.index.history import History
 from projections.register.floats import ownership_fault, stakes_of
+from projections.register.fold import Lens, state_of
 
 
 def _identified(book: Book, identifier: str) -> dict[str, list[SecurityId]]:
@@ -43,7 +46,7 @@ class FilingFiles:
     def read(self, file: InputFile) -> None:
         if file.starts_with("<"):
             with self.report.at(file.name):
-                self.rows.append(read_schedule(file))
+                self.rows += filter(None, [read_sec_form(file, self.report)])
         elif not cvm.is_unrelated_table(file.name):
             layout, table = Table.recognised(
                 file, cvm.LAYOUTS | {"plain": holdings.COLUMNS}, self.hints
@@ -130,6 +133,20 @@ def _named(book: Book, name: str) -> list[SecurityId]:
     return found or [directory(book).resolve(name, date.max - date.resolution)]
 
 
+def _doubt_the_percentage(draft: Draft, row: HoldingRow, security: SecurityId) -> None:
+    count = row.percent and state_of(draft.book, security, row.day, Lens("bmv")).shares
+    if row.percent and count and count.whole:
+        # A filer counts its own options on both sides, so the two rarely agree exactly.
+        ours, stated = Fraction(100 * row.holding.shares, count.whole), Fraction(row.percent)
+        if abs(ours - stated) > max(stated / 5, Fraction(1)):
+            draft.warn(
+                "percent-contradicts",
+                f"{row.place}: it says {row.percent}% of the class, but its shares are "
+                f"{text(figure(ours, 1))}% of the {count.whole:,} on record; check both counts",
+                directory(draft.book).ticker(security),
+            )
+
+
 def _from_rows(draft: Draft, rows: Sequence[HoldingRow], unknown: set[str]) -> Iterable[_Issuer]:
     book = draft.history.book
     issuers: dict[SecurityId, _Issuer] = {}
@@ -149,6 +166,7 @@ def _from_rows(draft: Draft, rows: Sequence[HoldingRow], unknown: set[str]) -> I
             if not matches:
                 unknown.add(next(iter(row.cusips), "one without a CUSIP"))
                 continue
+            _doubt_the_percentage(draft, row, matches[0])
             event = HoldingFiled(
                 security=matches[0], on=row.day, public_on=row.public_on, **dict(row.holding)
             )

@@ -2,17 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import TYPE_CHECKING, cast
+from zoneinfo import ZoneInfo
 
 from commands.drafts import Draft
 from domain.arithmetic import EXACT, ZERO, in_units, text
 from domain.book import Book, by_security
-from domain.calendar import DAY
+from domain.calendar import DAY, calendar_of, markets
 from domain.errors import Refusal
 from domain.events import (
     Fact,
+    MarketOpened,
     PricesRecorded,
     SecurityDescribed,
     TradingRecorded,
@@ -20,17 +23,23 @@ from domain.events import (
 from domain.review.tradability import TRADE_COUNT_WRAPS_AT, VALUE_SCALE, Trading
 from domain.securities import directory
 from domain.values import SecurityId
+from infrastructure.formats.numbers import require_currency
 from infrastructure.formats.quotes import Quote
 from projections.checks.price_warnings import price_warnings
 from projections.market.prices import NO_CLOSES, closes_on
 from projections.market.trading import trading_in
+
+if TYPE_CHECKING:
+    from infrastructure.formats.price_columns import PriceColumns
 
 Quotes = dict[SecurityId, Quote]
 _NOTHING = Trading(None, None, None)
 _IDLE = Trading(0, 0, 0)
 
 
-def draft_prices(draft: Draft, files: Sequence[Sequence[Quote]], *, correct: bool) -> None:
+def draft_prices(draft: Draft, files: Sequence[Iterable[Quote]], *, correct: bool) -> None:
+    if len(files) == 1 and not isinstance(files[0], list):
+        files = [_draft_new_days(draft, cast("PriceColumns", files[0]))]
     days = _by_day(draft, files)
     _describe_listings(draft, days)
     for (market, day), quotes in sorted(days.items()):
@@ -51,7 +60,38 @@ def draft_prices(draft: Draft, files: Sequence[Sequence[Quote]], *, correct: boo
     draft.warn_of_new_tickers()
 
 
-def _by_day(draft: Draft, files: Sequence[Sequence[Quote]]) -> dict[tuple[str, date], Quotes]:
+def _draft_new_days(draft: Draft, columns: "PriceColumns") -> Iterable[Quote]:
+    """Days that are wholly new need no look at each quote. Gives the quotes of the other days."""
+    names, first = directory(draft.history.book), min(columns.days)
+    labels = [names.of_ticker.get(ticker, ()) for ticker in columns.tickers]
+    if any(len(own) > 1 or any(label.end < date.max for label in own) for own in labels):
+        return columns
+    securities = [
+        own[0].security if own else draft.find_or_register(ticker, first, None)
+        for ticker, own in zip(columns.tickers, labels, strict=True)
+    ]
+    market, *others = {draft.market_of[security] for security in securities}
+    if others:
+        return columns
+    rest: list[Quote] = []
+    members: dict[bytes, tuple[SecurityId, ...]] = {}
+    for day, rows in columns.by_day():
+        quoted = columns.ticker_of[rows]
+        if (key := quoted.tobytes()) not in members:
+            members[key] = tuple(securities[place] for place in quoted.tolist())
+        is_new = day <= draft.today and closes_on(draft.history.book, market, day) is None
+        if not is_new or len(set(members[key])) < len(rows):
+            rest += map(columns.quote, rows.tolist())
+            continue
+        closes, scale = columns.closes(rows)
+        event = PricesRecorded(
+            market=market, on=day, securities=members[key], closes=tuple(closes), scale=scale
+        )
+        draft.add(event, columns.quote(int(rows[0])).place)
+    return rest
+
+
+def _by_day(draft: Draft, files: Sequence[Iterable[Quote]]) -> dict[tuple[str, date], Quotes]:
     names = directory(draft.history.book)
     days: dict[tuple[str, date], Quotes] = defaultdict(dict)
     settled: dict[tuple[str, str | None], SecurityId] = {}
@@ -66,11 +106,36 @@ def _by_day(draft: Draft, files: Sequence[Sequence[Quote]]) -> dict[tuple[str, d
                     for label in names.of_ticker.get(quote.ticker, ())
                 ):
                     settled[quote.ticker, quote.market] = security
-            quotes = days[draft.market_of[security], quote.day]
+            market = draft.market_of[security]
+            if quote.currency or quote.moment:
+                quote = _in_its_market(quote, markets(draft.book)[market])
+            quotes = days[market, quote.day]
             quotes[security] = _merged(quotes[security], quote) if security in quotes else quote
         except Refusal as refusal:
             draft.report.add(quote.place, refusal)
+    _drop_fillers(draft, days)
     return days
+
+
+def _in_its_market(quote: Quote, market: MarketOpened) -> Quote:
+    require_currency(quote.currency, market)
+    zone = ZoneInfo(market.timezone)
+    return quote._replace(day=quote.moment.astimezone(zone).date()) if quote.moment else quote
+
+
+def _drop_fillers(draft: Draft, days: dict[tuple[str, date], Quotes]) -> None:
+    """Vendors carry a price through a holiday. A day with any real trade is not dropped."""
+    idle = [key for key, quotes in days.items() if all(q.may_be_filler for q in quotes.values())]
+    dropped: dict[str, list[str]] = defaultdict(list)
+    for market in {market for market, _ in idle}:
+        draft.cover_days(markets(draft.book)[market], (day for _, day in days))
+    for market, day in idle:
+        calendar = calendar_of(draft.book, market)
+        if calendar.start <= day <= calendar.end and not calendar.is_open(day):
+            for quote in days.pop((market, day)).values():
+                dropped[quote.file].append(f"row {quote.row}")
+    for name, rows in dropped.items():
+        draft.report.leave_out(name, rows, "as fillers on days when the market was closed")
 
 
 def _merged(first: Quote, second: Quote) -> Quote:

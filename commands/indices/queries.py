@@ -106,7 +106,7 @@ def reconcile(
             officials += [
                 found
                 for file in InputFile.at(path).unpacked()
-                for found in read_official(file, hints, report, day)
+                for found in read_official(file, hints, report, day, code)
             ]
     refuse_if(report.problems, "the files cannot be read", "bad-input")
     warn(*report.warnings)

@@ -120,9 +120,9 @@ def _take_up(draft: Draft, proposal: Proposal) -> None:
         raise Refusal(f"{proposal_label(proposal.id)} cannot be approved: {breach}; reject it")
     for event in events:
         if isinstance(event, ev.IndexRebalanced) and event.reference and proposal.event.inputs:
-            earlier = draft.history.book.with_pending(draft.events)
+            others = draft.history.book.with_pending(e for e in events if e is not event)
             try:
-                review = review_of(draft.history.knowing(earlier), event.index, event.on)
+                review = review_of(draft.history.knowing(others), event.index, event.on)
             except Refusal as refusal:
                 raise Refusal(f"{stale}: {refusal}") from None
             draft.report.warnings += review.warnings

@@ -3,8 +3,9 @@
 from datetime import date
 from typing import Any, Literal
 
+from domain.errors import counted
 from domain.events.base import Event, Tickers
-from domain.values import FactId, Many, Model, fact_label
+from domain.values import FactId, Many, Model, Shares, fact_label
 
 
 class StoreInitialised(Event):
@@ -125,7 +126,7 @@ class AppliedLine(Model):
     number: int
     command: str
     reason: str | None = None
-    facts: int
+    facts: Shares
     """How many of the entry's facts it made, following those of the lines before."""
 
 
@@ -135,7 +136,7 @@ class LinesApplied(Event):
     lines: Many[AppliedLine]
 
     def describe(self, ticker: Tickers) -> str:
-        return f"{len(self.lines)} commands applied together"
+        return f"a file of {counted(len(self.lines), 'command')} is applied"
 
 
 Acknowledgeable = Literal["published", "policy"]

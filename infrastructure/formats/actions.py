@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 
 from domain.errors import Refusal
 from domain.events.actions import KINDS
 from domain.free_float.holders import name_key
+from infrastructure.formats.columns import (
+    CURRENCY_CODE,
+    MARKET,
+    PER,
+    TICKER,
+    vocabulary,
+)
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.headers import Column
+from infrastructure.formats.rows import Row
 from infrastructure.formats.sheets import Hints
-from infrastructure.formats.table import MARKET, TICKER, Column, Row, Table, vocabulary
+from infrastructure.formats.table import Table
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,10 @@ class ActionRow:
     """B3 gives the last day with the right, not the ex-date, and lists all of an issuer's lines."""
     isin: str | None = None
     fraction: Decimal | None = None
+    is_cum: bool = False
+    """`day` is the last with the right."""
+    currency: str | None = None
+    moment: datetime | None = None
 
 
 _FORWARD = "desdobramento,desdobro,desdoblamiento"
@@ -43,7 +56,7 @@ KIND_WORDS = vocabulary(
         "redução de capital,amortização,reembolso de capital",
         "interest_on_capital": "jcp,jscp,jrs cap proprio,juros sobre capital próprio,"
         "juros sobre o capital próprio,intereses sobre capital",
-        "income": "rendimento,rendimentos,rendimiento",
+        "income": "rendimento,rend tributado,rendimentos,rendimiento",
         "bonus": "bonus issue,bonificação,bonificación,dividendo en acciones",
         "split": f"stock split,{_FORWARD},{_REVERSE}",
         "subscription": "rights issue,subscrição,suscripción",
@@ -55,22 +68,47 @@ KIND_WORDS = vocabulary(
 )
 _COLUMNS = (
     Column(
-        "ex_date", "date", "data ex,fecha ex,fecha ex derecho,ex,date,data,fecha", required=True
+        "ex_date",
+        "date",
+        "data ex,fecha ex,fecha ex derecho,ex dividend date,ex div date,ex/eff date,ex",
+        general="date,data,fecha",
     ),
+    Column("last_cum_date", "date", "data com,último dia com,última data com,cum date"),
     TICKER,
     Column("kind", "text", "type,tipo,evento,provento,action,event", required=True),
-    Column("amount", "number", "valor,monto,importe,value"),
-    Column("ratio", "number", "proporção,proporción,fator,factor,razão,razón"),
-    Column("price", "number", "preço,precio"),
+    Column(
+        "amount", "number", "valor bruto,bruto,gross amount,valor,monto,importe,value", unit="money"
+    ),
+    Column("ratio", "number", "proporção,proporción,fator,factor,razão,razón", unit="fraction"),
+    Column("price", "number", "preço,precio", unit="money"),
     Column("other", "text", "outro,otro,contraparte"),
-    Column("tax_rate", "number", "alíquota,imposto,impuesto,tasa de impuesto,tax"),
+    Column("tax_rate", "number", "alíquota,imposto,impuesto,tasa de impuesto,tax", unit="fraction"),
     MARKET,
-    Column("fraction", "number", "fração,fracción"),
+    Column("fraction", "number", "fração,fracción", unit="fraction"),
+    CURRENCY_CODE,
+    PER,
 )
 
 
 def read_action_table(file: InputFile, hints: Hints, report: Report) -> Iterator[ActionRow]:
-    return Table.read(file, _COLUMNS, hints).parsed(_from_row, report)
+    layouts = {
+        name: [c._replace(required=True) if c.name == name else c for c in _COLUMNS]
+        for name in ("last_cum_date", "ex_date")
+    }
+    _, table = Table.recognised(file, layouts, hints)
+    is_bare = "ex_date" in table.places and _COLUMNS[0].is_guessed_from(table.headings["ex_date"])
+    # Fundamentus is the one to quote by lot, and its `Data` is the last day with the right.
+    is_fundamentus = (
+        "quoted_per" in table.places and table.headings["quoted_per"].key == "porquantasacoes"
+    )
+    if (
+        is_bare
+        and "ex_date" not in dict(hints.columns)
+        and (is_fundamentus or "last_cum_date" in table.places)
+    ):
+        table.places.setdefault("last_cum_date", table.places["ex_date"])
+        del table.places["ex_date"], table.headings
+    return table.parsed(_from_row, report)
 
 
 def require_consistent_split(word: str, written: str, ratio: Fraction | None) -> None:
@@ -88,24 +126,32 @@ def _from_row(row: Row) -> ActionRow:
     kind = row.need(lambda column: row.choice(column, KIND_WORDS, ", ".join(KINDS)), "kind")
     ratio = row.ratio("ratio")
     if kind == "split":
-        require_consistent_split(row.text("kind") or "", row.text("ratio") or "", ratio)
+        require_consistent_split(
+            row.text("kind") or "",
+            (row.text("ratio") or "").removesuffix("%") + "%" * row.is_percent("ratio"),
+            ratio,
+        )
 
     def term(name: str) -> Decimal | None:
         # Spreadsheets are often filled with zeros where a term does not apply.
-        given = row.decimal(name)
+        given = row.per_share(name)
         return given if name in KINDS[kind].needs else given or None
 
-    market = row.text("market")
+    is_cum = "last_cum_date" in row.table.places and row.cell("ex_date") is None
+    dated = "last_cum_date" if is_cum else "ex_date"
     return ActionRow(
         row.place,
-        row.need(row.text, "ticker"),
+        row.ticker(),
         kind,
-        row.need(row.date, "ex_date"),
+        row.need(row.date, dated),
+        is_cum=dated == "last_cum_date",
+        currency=row.currency("amount", "price"),
+        moment=row.moment(dated),
         amount=term("amount"),
         ratio=ratio,
         price=term("price"),
         other=row.text("other"),
         tax_rate=row.proportion("tax_rate"),
-        market=market and market.upper(),
+        market=row.market(),
         fraction=row.proportion("fraction") or None,
     )

@@ -13,10 +13,12 @@ from decimal import Decimal
 from domain.errors import Refusal
 from domain.free_float.holders import Category, Holding, Origin, name_key
 from infrastructure.formats.files import Report
+from infrastructure.formats.headers import Column
 from infrastructure.formats.holdings import holder_name
 from infrastructure.formats.numbers import Ambiguous
+from infrastructure.formats.rows import Row
 from infrastructure.formats.securities import identifier
-from infrastructure.formats.table import Column, Row, Table
+from infrastructure.formats.table import Table
 
 Pair = tuple[int, int]
 

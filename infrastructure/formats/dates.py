@@ -1,7 +1,7 @@
 """Dates as people write them, in English, Portuguese and Spanish. The order is never guessed."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 
 from domain.calendar import EARLIEST, LATEST
 from domain.errors import Refusal
@@ -67,6 +67,15 @@ def parse_date(cell: str, order: str | None) -> date:
         raise Refusal(
             f"{cell[:40]!r} is no day of the calendar; write it like 2025-02-21"
         ) from None
+
+
+def moment_in(cell: str) -> datetime | None:
+    """An instant whose day depends on the market's zone. A midnight only stands for its date."""
+    try:
+        moment = datetime.fromisoformat(re.sub(" ?UTC$", "Z", cell)) if len(cell) > 16 else None
+    except ValueError:
+        return None
+    return moment if moment and moment.tzinfo and any(moment.timetuple()[3:6]) else None
 
 
 def within_range(day: date) -> date:

@@ -1,6 +1,7 @@
 """The files that users give, and the faults found in them."""
 
 import codecs
+import gzip
 import hashlib
 import json
 import os
@@ -9,20 +10,21 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from pydantic import ValidationError
 
 from domain.cautions import Caution
 from domain.entries import Source
-from domain.errors import Refusal, in_words, listed
+from domain.errors import Refusal, counted, in_words, listed
 from infrastructure.formats import limits
+from projections.reports.answers import Answer
 
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _ZIP_ERRORS = (
@@ -35,15 +37,26 @@ _ZIP_ERRORS = (
 )
 
 
+class ColumnsRead(Answer):
+    """For each field, the header that it was read from."""
+
+    file: str
+    used: dict[str, str]
+    ignored: list[str]
+
+
 @dataclass
 class Report:
     """Problems stop an import, all named together. Warnings do not."""
 
     problems: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
+    columns: list[ColumnsRead] = field(default_factory=list)
+    codes: set[str] = field(default_factory=set)
 
     def add(self, place: str, error: Refusal | ValidationError | str) -> None:
         cause = in_words(error) if isinstance(error, ValidationError) else str(error)
+        self.codes.add(getattr(error, "code", Refusal.code))
         self.problems.append(f"{place}: {cause}" if place else cause)
         if len(self.problems) >= limits.PROBLEMS:
             self.refuse_if_any()
@@ -62,7 +75,14 @@ class Report:
     ) -> None:
         self.warnings.append(Caution(kind, text, ticker, index))
 
+    def leave_out(self, name: str, rows: Sequence[object], why: str) -> None:
+        if rows:
+            some = ", ".join(map(str, rows[:8])) + ", …" * (len(rows) > 8)
+            self.warn("left-out", f"{name}: {counted(len(rows), 'row')} left out, {why}: {some}")
+
     def refuse_if_any(self, code: str = "bad-input") -> None:
+        if len(self.codes) == 1 and Refusal.code not in self.codes:
+            (code,) = self.codes
         if len(self.problems) == 1:
             raise Refusal(f"{self.problems[0]}. Nothing was recorded").listing(self.problems, code)
         if self.problems:
@@ -94,15 +114,18 @@ class InputFile:
             file.require_within(limits.FILE_BYTES)
             file.head  # noqa: B018  (so that an unreadable file fails here, by name)
         except OSError as error:
-            raise Refusal(f"cannot read {given}: {error.strerror}") from None
+            raise Refusal(f"cannot read {given}: {error.strerror}").listing(
+                (), "file-error"
+            ) from None
         return file
 
     @classmethod
-    def _spooled(cls, name: str, stream: IO[bytes]) -> "InputFile":
+    def _spooled(cls, name: str, stream: IO[bytes], most: int | None = None) -> "InputFile":
+        most = most or limits.FILE_BYTES
         spool = tempfile.TemporaryFile()  # noqa: SIM115  (it lives as long as the input)
         while chunk := stream.read(limits.MEGABYTE):
             spool.write(chunk)
-            if spool.tell() > limits.FILE_BYTES:
+            if spool.tell() > most:
                 break
         spool.flush()
 
@@ -112,7 +135,7 @@ class InputFile:
             return copy
 
         file = cls(name, spool.tell(), reopen)
-        file.require_within(limits.FILE_BYTES)
+        file.require_within(most)
         return file
 
     def require_within(self, most: int) -> None:
@@ -208,15 +231,33 @@ class InputFile:
 
     @property
     def is_workbook(self) -> bool:
-        return self.is_zip and "xl/workbook.xml" in self.members
+        is_xls = self.head.startswith(b"\xd0\xcf\x11\xe0")
+        return is_xls or (self.is_zip and "xl/workbook.xml" in self.members)
 
     def unpacked(self) -> list["InputFile"]:
-        """The files in a ZIP, or else this one."""
+        """The files in a ZIP or gzip, or else this one."""
+        if self.head.startswith(b"\x1f\x8b"):
+            return [self._gunzipped()]
         if not self.is_zip or self.is_workbook:
             return [self]
         if not self.members:
             raise Refusal(f"{self.name} is an empty ZIP; download it again")
         return list(self.members.values())
+
+    def alone(self) -> "InputFile":
+        """What an archive of one file holds."""
+        files = self.unpacked()
+        return files[0] if len(files) == 1 else self
+
+    def _gunzipped(self) -> "InputFile":
+        most = min(max(limits.DOCUMENT_BYTES, limits.ZIP_RATIO * self.size), limits.FILE_BYTES)
+        try:
+            with self.open() as stream, gzip.open(stream) as unpacking:
+                return self._spooled(
+                    self.name.removesuffix(".gz"), cast(IO[bytes], unpacking), most
+                )
+        except (*_ZIP_ERRORS, OSError) as error:
+            raise Refusal(f"{self.name} is a damaged gzip ({error}); download it again") from None
 
     def _require_few_members(self) -> None:
         """The library lists a whole directory before it can be counted. Its size is at the end."""
@@ -273,3 +314,13 @@ def _decoded(data: bytes, encoding: str | None) -> str:
     return _STRAY_BYTE.sub(
         lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text
     )
+
+
+def files_at(given: str) -> list[InputFile]:
+    """A file, or all but the hidden ones in a folder."""
+    if given == "-" or not Path(given).is_dir():
+        return [InputFile.at(given)]
+    paths = sorted(p for p in Path(given).iterdir() if p.is_file() and p.name[0] not in ".~")
+    if not paths:
+        raise Refusal(f"the folder {given} has no files")
+    return [InputFile.at(str(path)) for path in paths]

@@ -4,12 +4,21 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from typing import get_args
 
 from domain.errors import Refusal
 from domain.free_float.holders import Category, Holding, Origin, name_key
+from infrastructure.formats.columns import (
+    DATE,
+    MARKET,
+    TICKER,
+    vocabulary,
+)
 from infrastructure.formats.files import Report
-from infrastructure.formats.table import DATE, MARKET, TICKER, Column, Row, Table, vocabulary
+from infrastructure.formats.headers import Column
+from infrastructure.formats.rows import Row
+from infrastructure.formats.table import Table
 
 _CATEGORY_WORDS: dict[Category | None, str] = dict.fromkeys(get_args(Category), "") | {
     None: "unclassified",
@@ -36,7 +45,7 @@ COLUMNS = (
         "holder", "text", "acionista,accionista,titular,detentor,tenedor,shareholder", required=True
     ),
     Column("category", "text", "categoria", required=True),
-    Column("shares", "number", "ações,acciones,quantidade,cantidad", required=True),
+    Column("shares", "number", "ações,acciones,quantidade,cantidad", True, "shares"),
     Column("origin", "text", "origem,origen"),
     Column("board_seat", "text", "assento no conselho,asiento en el consejo"),
     Column("seeks_influence", "text", "busca influência"),
@@ -63,6 +72,8 @@ class HoldingRow:
     market: str | None = None
     cusips: tuple[str, ...] = ()
     public_on: date | None = None
+    percent: Decimal | None = None
+    """Of the class, as the filer says."""
 
 
 def holder_name(given: str) -> str:
@@ -132,8 +143,5 @@ def _from_row(row: Row) -> HoldingRow:
         in_ownership_table=row.flag("in_ownership_table") is not False,
     )
     day = row.need(row.date, "date")
-    ticker = row.need(row.text, "ticker")
-    market = row.text("market")
-    return HoldingRow(
-        row.place, day, holding, ticker, market and market.upper(), (), row.date("public_on")
-    )
+    ticker = row.ticker()
+    return HoldingRow(row.place, day, holding, ticker, row.market(), (), row.date("public_on"))

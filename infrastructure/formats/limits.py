@@ -5,6 +5,8 @@ MEGABYTE = 2**20
 FILE_BYTES = 2048 * MEGABYTE
 """Of any file, and of all that a ZIP unpacks to. A year of COTAHIST is about 800 MB."""
 TABLE_BYTES = 256 * MEGABYTE
+"""Of a table that is read by rows."""
+BY_ROWS_BYTES = MEGABYTE // 2
 DOCUMENT_BYTES = 16 * MEGABYTE
 """Of a JSON or XML file."""
 SETTINGS_BYTES = MEGABYTE

@@ -6,10 +6,25 @@ from fractions import Fraction
 
 from domain.arithmetic import EXACT
 from domain.errors import Refusal
+from domain.events import MarketOpened
 from infrastructure.formats.limits import DIGITS
 
-_CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹]|BRL|USD|MXN|EUR)"
-_DECORATION = re.compile(rf"^{_CURRENCY}\s*|\s*(?:{_CURRENCY}|%)$", re.IGNORECASE)
+CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹]|BRL|USD|MXN|EUR|GBP|GBX|CAD|JPY|INR|CHF)"
+_DECORATION = re.compile(rf"^{CURRENCY}\s*|\s*(?:{CURRENCY}|%)$", re.IGNORECASE)
+_SIGNS = {
+    "BRL": "R$",
+    "USD": "US$ U$ USD$",
+    "MXN": ("MX$ MEX$ MXN$"),
+    "CAD": "C$ CA$ CAD$",
+    "AUD": "A$ AU$",
+    "HKD": "HK$",
+    "NZD": "NZ$",
+    "SGD": "S$",
+    "TWD": "NT$",
+    "EUR": "€",
+    "GBP": "£",
+    "INR": "₹",
+}
 _SPACES = re.compile(r"[\s'’]")
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WRITTEN_WITH = {
@@ -19,6 +34,7 @@ _WRITTEN_WITH = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_YEN = (("¥", "JPY"), ("¥", "CNY"))
 _LONGEST = 4 * DIGITS
 
 
@@ -38,6 +54,23 @@ def _bare(cell: str) -> str:
     ):
         return cell
     return _SPACES.sub(" ", _DECORATION.sub("", cell.replace("−", "-")).strip())
+
+
+def currency_in(cell: str) -> str | None:
+    """Its ISO code, or else the sign as written."""
+    if cell[:1].isdigit() and cell[-1].isdigit():
+        return None
+    found = re.search(CURRENCY, cell[:_LONGEST], re.IGNORECASE)
+    sign = "GBX" if "GBp" in cell else found and found[0].upper()
+    return next((code for code, signs in _SIGNS.items() if sign in signs.split()), sign)
+
+
+def require_currency(given: str | None, market: MarketOpened) -> None:
+    """A bare `$` is the market's own."""
+    if given not in (None, "$", market.currency) and (given, market.currency) not in _YEN:
+        raise Refusal(
+            f"it is in {given}, but {market.market} trades in {market.currency}; convert it first"
+        )
 
 
 def decimal_mark_shown_by(cell: str) -> str | None:

@@ -7,10 +7,16 @@ from datetime import date
 from domain.errors import Refusal
 from infrastructure.formats import portfolios
 from infrastructure.formats.b3_replies import is_reply
+from infrastructure.formats.b3_reports import is_b3_report, read_index_report
+from infrastructure.formats.columns import (
+    DATE,
+)
 from infrastructure.formats.dates import within_range
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.headers import Column
+from infrastructure.formats.rows import Row
 from infrastructure.formats.sheets import Hints
-from infrastructure.formats.table import DATE, Column, Row, Table
+from infrastructure.formats.table import Table
 from projections.reports.reconciliation import Official
 
 _MONTHS = (
@@ -38,8 +44,10 @@ _LAYOUTS = {
         Column(
             "level",
             "number",
-            "close,nível,nivel,fechamento,cierre,pontos,valor,value",
+            "close,nível,nivel,fechamento,cierre,pontos,último,price,closing index value,index "
+            "value,valor,value",
             required=True,
+            unit="money",
         ),
         Column("divisor", "number", "redutor,reductor"),
     ),
@@ -47,9 +55,11 @@ _LAYOUTS = {
 
 
 def read_official(
-    file: InputFile, hints: Hints, report: Report, day: date | None
+    file: InputFile, hints: Hints, report: Report, day: date | None, code: str
 ) -> list[Official]:
     """`day` dates a portfolio that does not date itself."""
+    if is_b3_report(file):
+        return read_index_report(file, code)
     if not is_reply(file):
         layout, table = Table.recognised(file, _LAYOUTS, hints)
         if layout == "closes":
@@ -63,8 +73,10 @@ def read_official(
     return [Official(day, divisor=portfolio.divisor, quantities=portfolio.quantities)]
 
 
-def _close(row: Row) -> Official:
-    level = row.need(row.decimal, "level")
+def _close(row: Row) -> Official | None:
+    if (level := row.decimal("level")) is None:
+        row.leave_out("for want of a close")
+        return None
     divisor = row.decimal("divisor")
     if level <= 0 or (divisor is not None and divisor <= 0):
         raise Refusal("a level or divisor must be above zero")

@@ -9,16 +9,32 @@ from domain.errors import Refusal
 from domain.free_float.holders import name_key
 from domain.securities import clean_ticker
 from infrastructure.formats.b3_replies import Reply, is_reply
+from infrastructure.formats.columns import (
+    MARKET,
+    TICKER,
+)
 from infrastructure.formats.dates import month_named, parse_date
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.headers import Column
+from infrastructure.formats.rows import Row
 from infrastructure.formats.sheets import Hints
-from infrastructure.formats.table import MARKET, TICKER, Column, Row, Table
+from infrastructure.formats.table import Table
 
 _B3_QUANTITY = {"qtdeteorica": "dmy", "theoreticalquantity": "mdy"}
 _QUANTITY = (
-    "Qtde. Teórica,Theoretical Quantity,quantidade teórica,quantidade,qtde,cantidad,qty,shares"
+    "Qtde. Teórica,Theoretical Quantity,quantidade teórica,quantidade,qtde,cantidad,qty,shares,"
+    "shares held,cotas,shares/par value"
 )
-COLUMNS = (TICKER, Column("quantity", "number", _QUANTITY, required=True), MARKET)
+COLUMNS = (
+    TICKER,
+    Column("quantity", "number", _QUANTITY, True, "shares"),
+    MARKET,
+    Column("asset_class", "text", "classe de ativo,clase de activo,asset type"),
+    Column("sector", "text", "setor"),
+)
+_NO_STOCK = re.compile(
+    "cash|caixa|efectivo|moneymarket|futur|forward|swap|option|derivativ|fixedincome|rendafixa|^fx$"
+)
 _TOTAL = {
     "quantidadeteoricatotal",
     "totaltheorethicalquantity",
@@ -50,7 +66,7 @@ class Portfolio:
 
 
 def read_portfolio(file: InputFile, hints: Hints, report: Report) -> Portfolio:
-    problems = len(report.problems)
+    file, problems = file.alone(), len(report.problems)
     if is_reply(file):
         portfolio = _from_reply(Reply.read(file, hints), report)
     else:
@@ -76,17 +92,33 @@ def _from_table(table: Table, report: Report) -> Portfolio:
             portfolio.total = row.need(row.count, "quantity")
         elif label in _DIVISOR:
             portfolio.divisor = row.need(row.decimal, "quantity")
+        elif _is_footer(row) and portfolio.quantities:
+            row.leave_out("as notes")
+        elif _is_no_stock(row):
+            row.leave_out("as cash or derivatives", row.text("ticker"))
         else:
-            ticker = clean_ticker(row.need(row.text, "ticker"))
+            ticker = clean_ticker(row.ticker())
             portfolio.add(row.place, ticker, row.need(row.count, "quantity"))
-            if market := row.text("market"):
-                portfolio.markets[ticker] = market.upper()
+            if market := row.market():
+                portfolio.markets[ticker] = market
 
     list(table.parsed(take, report))
     order = _B3_QUANTITY.get(name_key(str(table.header[table.places["quantity"]])))
     if order and len([cell for cell in table.header if cell != ""]) >= 5:
         _as_b3_file(portfolio, table, table.hints.date_order or order, report)
     return portfolio
+
+
+def _is_footer(row: Row) -> bool:
+    first, *others = (cell for cell in row.cells if cell != "")
+    return (not others and len(str(first).split()) > 3) or (not others and len(str(first)) > 16)
+
+
+def _is_no_stock(row: Row) -> bool:
+    """A fund's holdings file lists these beside its stocks."""
+    kind, sector = (name_key(row.text(name) or "") for name in ("asset_class", "sector"))
+    is_unnamed = row.cells[row.table.places["ticker"] :][:1] == ["-"]
+    return is_unnamed or sector.startswith("cashand") or bool(_NO_STOCK.search(kind))
 
 
 def _as_b3_file(portfolio: Portfolio, table: Table, order: str, report: Report) -> None:

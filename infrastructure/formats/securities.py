@@ -7,12 +7,25 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from stdnum import cusip, isin
+from stdnum.br import cnpj
+
 from domain.errors import Refusal
+from domain.free_float.holders import name_key
 from domain.securities import clean_ticker
 from domain.values import ShareClass
+from infrastructure.formats.columns import (
+    DATE,
+    MARKET,
+    SEGMENT,
+    TICKER,
+    vocabulary,
+)
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.headers import Column
+from infrastructure.formats.rows import Row
 from infrastructure.formats.sheets import Hints
-from infrastructure.formats.table import DATE, MARKET, TICKER, Column, Row, Table, vocabulary
+from infrastructure.formats.table import Table
 
 _CLASS_WORDS: dict[ShareClass, str] = {
     "common": "ordinary,on,ordinária,ordinárias,ordinaria,común",
@@ -41,20 +54,28 @@ _COUNTRIES = vocabulary(
         "AE": "are,uae,united arab emirates",
     }
 )
+_FLOAT = "float,free float,ações em circulação,acciones flotantes"
+_CHECKED = {"isin": isin, "cnpj": cnpj, "cusip": cusip}
 _COLUMNS = (
     DATE,
     TICKER,
     Column(
-        "issuer", "text", "emissor,emisor,empresa,companhia,company,nome,nombre,name", required=True
+        "issuer",
+        "text",
+        "emissor,emisor,empresa,companhia,company,CrpnNm,nome,nombre,name",
+        required=True,
     ),
-    Column("class", "text", "classe,clase,share class,espécie,tipo", required=True),
+    Column("class", "text", "classe,clase,share class,espécie,SpcfctnCd,tipo", required=True),
     Column(
         "shares",
         "number",
-        "shares outstanding,ações,acciones,total de ações,quantidade",
+        "shares outstanding,ações,acciones,total de ações,MktCptlstn,quantidade",
         required=True,
+        unit="shares",
     ),
-    Column("float_shares", "number", "float,free float,ações em circulação,acciones flotantes"),
+    Column("float_part", "number", unit="fraction", with_unit=_FLOAT),
+    Column("float_shares", "number", _FLOAT, unit="shares"),
+    SEGMENT,
     Column("listed_on", "date", "listing date,data de listagem,fecha de listado"),
     Column("country", "text", "país"),
     MARKET,
@@ -62,8 +83,8 @@ _COLUMNS = (
     Column("cnpj"),
     Column("cusip"),
     Column("unit_of", "text", "composição,composición"),
-    Column("foreign_limit", "number", "limite estrangeiro,límite extranjero"),
-    Column("gcc_limit", "number", "limite ccg"),
+    Column("foreign_limit", "number", "limite estrangeiro,límite extranjero", unit="fraction"),
+    Column("gcc_limit", "number", "limite ccg", unit="fraction"),
     Column("cross_listed"),
 )
 
@@ -83,16 +104,44 @@ class SecurityRow:
 
 
 def read_securities(file: InputFile, hints: Hints, report: Report) -> Iterator[SecurityRow]:
-    return Table.read(file, _COLUMNS, hints).parsed(_from_row, report)
+    for row in Table.read(file, _COLUMNS, hints).parsed(_from_row, report):
+        for kind, standard in _CHECKED.items():
+            if (given := row.description[kind]) and not standard.is_valid(given):
+                words = (
+                    f"{row.place}: the {kind} {given} fails its check digit, so it is probably "
+                    "mistyped"
+                )
+                report.warn("check-digit", words, row.ticker)
+        yield row
 
 
-def _from_row(row: Row) -> SecurityRow:
-    market, country = row.text("market"), row.text("country")
+def _share_class(row: Row) -> ShareClass:
+    # B3 follows the class with its listing segment, as in "ON      NM".
+    if row.table.headings["class"].key == "spcfctncd":
+        word = row.need(row.text, "class").split()[0]
+        return CLASSES.get(name_key(word)) or (
+            "bdr" if word.startswith("DR") else "fund" if word == "CI" else "other"
+        )
+    return row.need(lambda column: row.choice(column, CLASSES, ", ".join(_CLASS_WORDS)), "class")
+
+
+def _float_shares(row: Row) -> int | None:
+    given, part = row.count("float_shares"), row.proportion("float_part")
+    return (
+        int(part * row.need(row.count, "shares")) if given is None and part is not None else given
+    )
+
+
+def _from_row(row: Row) -> SecurityRow | None:
+    if row.text("b3_segment") not in (None, "CASH"):
+        row.leave_out("as not of the cash market in shares")
+        return None
+    country = row.text("country")
     if country and len(country) != 2:
         country = row.choice("country", _COUNTRIES, "the two-letter ISO codes, such as BR")
     description = {
         "issuer": row.need(row.text, "issuer"),
-        "share_class": row.need(lambda c: row.choice(c, CLASSES, ", ".join(_CLASS_WORDS)), "class"),
+        "share_class": _share_class(row),
         "listed_on": row.date("listed_on"),
         "country": country and country.upper(),
         "isin": identifier("isin", row.text("isin"), 12),
@@ -103,12 +152,12 @@ def _from_row(row: Row) -> SecurityRow:
     return SecurityRow(
         row.place,
         row.need(row.date, "date"),
-        clean_ticker(row.need(row.text, "ticker")),
-        market and market.upper(),
+        clean_ticker(row.ticker()),
+        row.market(),
         description,
         row.text("unit_of"),
         row.count("shares"),
-        row.count("float_shares"),
+        _float_shares(row),
         row.proportion("foreign_limit"),
         row.proportion("gcc_limit"),
     )
@@ -118,7 +167,7 @@ def identifier(kind: str, given: str | None, length: int) -> str | None:
     """Without punctuation, and with the leading zeros that a spreadsheet drops."""
     if given is None:
         return None
-    bare = re.sub(r"[-./ ]", "", given.upper())
+    bare = re.sub(r"[-./ ]", "", re.sub(r"^([0-9]+)\.0$", r"\1", given.upper()))
     bare = bare.zfill(length) if bare.isdigit() else bare
     if not re.fullmatch(rf"[A-Z0-9*@#]{{{length}}}", bare):
         raise Refusal(f"{kind} is {given[:40]!r}, but one has {length} letters and digits")

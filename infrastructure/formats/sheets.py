@@ -1,9 +1,10 @@
-"""A file as rows of cells, however it was saved: delimited text or an xlsx workbook."""
+"""A file as rows of cells, however it was saved: delimited text, a workbook or Parquet."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
@@ -17,6 +18,8 @@ from infrastructure.formats.workbooks import grids_in
 Cell = str | Decimal | date
 Cells = list[Cell]
 
+_UNLIKELY = re.compile(r"[^\x00-\x7f]{4}|[\ufffdƒ†‡‰ˆ˜]|[ŠŒŽšœž][^\x00-\x7f]")
+"""In Western text. Another code page looks like this when read as Windows-1252."""
 _INVISIBLE = " \t\r\n\xa0\u200b\u200e\u200f\u2007\u202f\u3000\ufeff\x1a"
 
 
@@ -28,6 +31,16 @@ class Hints:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    # Left out of its repr, which release 1.0.0's idempotency keys rest on.
+    columns: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    ticker: str | None = field(default=None, repr=False)
+    suffixes: tuple[str, ...] = field(default=(), repr=False)
+
+    def without_suffix(self, ticker: str) -> str:
+        ticker = ticker.upper()
+        for suffix in self.suffixes:
+            ticker = ticker.removesuffix(suffix.upper())
+        return ticker
 
     @property
     def decimal_mark(self) -> str | None:
@@ -39,23 +52,37 @@ class Sheet(NamedTuple):
 
     name: str | None
     rows: Callable[[], Iterator[tuple[int, Cells]]]
+    delimiter: str | None = None
+    is_garbled: bool = False
+
+
+class Percent(Decimal):
+    """A workbook's cell that is shown as a percentage."""
 
 
 def sheets_of(file: InputFile, hints: Hints) -> list[Sheet]:
+    file = file.alone()
+    if file.head.startswith(b"PAR1"):
+        from infrastructure.formats.parquet import grid_in
+
+        return [Sheet(None, partial(_typed, grid_in(file)))]
     if file.is_workbook:
         return [
             Sheet(name, partial(_typed, grid)) for name, grid in grids_in(file, hints.sheet).items()
         ]
-    if file.is_zip or file.head.startswith(b"\xd0\xcf\x11\xe0"):
+    if file.is_zip:
         raise Refusal(f"{file.name} is not a table that can be read; save it as CSV or xlsx")
     text = file.text(limits.TABLE_BYTES, hints.encoding)
     if not text.strip(_INVISIBLE):
         raise Refusal(f"{file.name} is empty")
     _require_short_lines(file.name, text)
+    is_guessed = not hints.encoding and len(text) == file.size and not text.isascii()
+    is_garbled = is_guessed and bool(_UNLIKELY.search(text))
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
     delimiters = declared[1] if declared and declared[1] != '"' else ",;\t|"
     return [
-        Sheet(None, partial(_delimited, file.name, text, delimiter)) for delimiter in delimiters
+        Sheet(None, partial(_delimited, file.name, text, delimiter), delimiter, is_garbled)
+        for delimiter in delimiters
     ]
 
 
@@ -114,11 +141,17 @@ def _typed(grid: list[list[Any]]) -> Iterator[tuple[int, Cells]]:
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, bool):
-        return str(value)
+    if value is None or isinstance(value, bool):
+        return "" if value is None else str(value)
+    if isinstance(value, tuple):
+        return Percent(f"{value[0]:.15g}")
+    if isinstance(value, Decimal):
+        return value
+    if isinstance(value, float) and not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
     if isinstance(value, int | float):
         # A spreadsheet keeps 15 digits; any beyond them are noise from binary fractions.
         return Decimal(int(value)) if float(value).is_integer() else Decimal(f"{value:.15g}")
     if isinstance(value, datetime):
-        return value.date()
+        return value.isoformat() if value.tzinfo else value.date()
     return value if isinstance(value, date) else _tidy(str(value))

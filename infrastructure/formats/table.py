@@ -1,55 +1,41 @@
 """The one table reader: it finds the header, settles the file's conventions, and reads cells."""
 
-import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date
-from decimal import Decimal
-from fractions import Fraction
 from functools import cache, cached_property
 from itertools import islice
-from typing import Literal, NamedTuple, TypeVar
+from typing import TypeVar
 
 from pydantic import ValidationError
 
-from domain.arithmetic import text
 from domain.errors import Refusal
-from domain.free_float.holders import name_key
 from infrastructure.formats import dates, limits, numbers
-from infrastructure.formats.files import InputFile, Report
-from infrastructure.formats.sheets import Cell, Cells, Hints, Sheet, sheets_of
+from infrastructure.formats.files import ColumnsRead, InputFile, Report
+from infrastructure.formats.headers import Column, Heading, heading, places_of, require_known
+from infrastructure.formats.rows import Row
+from infrastructure.formats.sheets import Cells, Hints, Sheet, sheets_of
 
 T = TypeVar("T")
 
-_BLANK = {"", "-", "–", "—", "n/a", "N/A", "n/d", "N/D"}
-_YES = {"yes", "y", "true", "1", "x", "sim", "s", "si", "verdadeiro", "verdadero"}
-_NO = {"no", "n", "false", "0", "nao", "falso"}
 _OTHER_FORMATS = {
     ("00COTAHIST",): "a COTAHIST file, which `import prices` takes",
-    ("<?xml", "<edgarSubmission"): "XML; `import filings` takes the SEC's schedules",
+    (
+        "<?xml",
+        "<edgarSubmission",
+    ): "XML; `import filings` takes the SEC's forms, and `import prices` B3's price report",
     ("<!DOCTYPE", "<!doctype", "<html"): "a web page; download the file itself",
     ('{"', '[{"'): "JSON; `import actions` and `index create` take B3's replies",
 }
 
 
-class Column(NamedTuple):
-    name: str
-    kind: Literal["text", "number", "date"] = "text"
-    aliases: str = ""
-    """Other headers, best first, with commas between them."""
-    required: bool = False
-
-    @property
-    def keys(self) -> list[str]:
-        return [name_key(header) for header in (self.name, *filter(None, self.aliases.split(",")))]
-
-
 class Table:
     def __init__(self, file: InputFile, sheet: Sheet, columns: Sequence[Column], hints: Hints):
-        self.name, self.hints = file.name, hints
+        self.name, self.hints, self.delimiter = file.name, hints, sheet.delimiter
         self._sheet, self._columns = sheet, columns
         self.above: list[Cells] = []
         self.header: Cells = []
         self.places: dict[str, int] = {}
+        self.left_out: dict[str, list[object]] = defaultdict(list)
         self._rows_to_skip = 0
         for count, (_, cells) in enumerate(islice(sheet.rows(), limits.ROWS_ABOVE_HEADER), start=1):
             places = self._places(cells)
@@ -68,13 +54,21 @@ class Table:
 
     @classmethod
     def recognised(
-        cls, file: InputFile, layouts: Mapping[str, Sequence[Column]], hints: Hints
+        cls,
+        file: InputFile,
+        layouts: Mapping[str, Sequence[Column]],
+        hints: Hints,
+        sheets: Sequence[Sheet] = (),
     ) -> tuple[str, "Table"]:
         """The first layout whose required columns the file has. The last is the one to ask for."""
-        _require_no_other_format(file)
-        sheets = sheets_of(file, hints)
+        require_known(hints.columns, [column for each in layouts.values() for column in each])
+        sheets = sheets or table_sheets(file, hints)
         for name, columns in layouts.items():
-            tried = [cls(file, sheet, columns, hints) for sheet in sheets]
+            tried = []
+            for sheet in sheets:
+                tried.append(cls(file, sheet, columns, hints))
+                if tried[-1].is_found and sheet.delimiter:
+                    return name, tried[-1]
             found = [table for table in tried if table.is_found]
             if len(found) > 1 and file.is_workbook:
                 named = ", ".join(str(table._sheet.name) for table in found)
@@ -87,7 +81,8 @@ class Table:
         needed = ", ".join(column.name for column in columns if column.required)
         lacking = ", ".join(nearest._lacking(nearest.places))
         raise Refusal(
-            f"{file.name}: no header row has the column {lacking}; the table needs {needed}"
+            f"{file.name}: no header row has the column {lacking}; the table needs {needed}. "
+            "--column NAME=HEADER names a column that has another header"
         )
 
     @property
@@ -101,10 +96,11 @@ class Table:
     def parsed(self, parse: Callable[["Row"], T | None], report: Report) -> Iterator[T]:
         """Each good row's result. Bad rows go into the report."""
         _ = self.decimal_mark, self.date_order
-        if next(self._body(), None) is None:
+        self.account(report)
+        if next(self.body(), None) is None:
             report.warn("empty-file", f"{self.name} has a header and no rows")
         width = max(place for place, cell in enumerate(self.header) if cell != "") + 1
-        for number, cells in self._body():
+        for number, cells in self.body():
             row = Row(self, number, cells)
             try:
                 if len(cells) > width and any(cell != "" for cell in cells[width:]):
@@ -119,6 +115,8 @@ class Table:
             else:
                 if result is not None:
                     yield result
+        for why, rows in self.left_out.items():
+            report.leave_out(self.name, rows, why)
 
     @cached_property
     def decimal_mark(self) -> str | None:
@@ -153,7 +151,7 @@ class Table:
         self, places: Sequence[int], shown_by: Callable[[str], str | None]
     ) -> dict[str, str]:
         shown: dict[str, str] = {}
-        for number, cells in self._body() if places else ():
+        for number, cells in self.body() if places else ():
             for place in places:
                 if place >= len(cells):
                     break
@@ -166,7 +164,7 @@ class Table:
                     shown[convention] = f"{cell!r} in row {number}"
         return shown
 
-    def _body(self) -> Iterator[tuple[int, Cells]]:
+    def body(self) -> Iterator[tuple[int, Cells]]:
         spare = limits.BLANK_ROWS
         for number, cells in islice(self._sheet.rows(), self._rows_to_skip, None):
             if cells.count("") < len(cells) and cells != self.header:
@@ -178,138 +176,54 @@ class Table:
                 )
 
     def _places(self, cells: Cells) -> dict[str, int]:
-        # A unit in brackets, as in "Close (R$)", is no part of the name. A scale would be.
-        keys = [
-            cell and name_key(re.sub(r"\((?:[A-Z]{0,2}\$|[A-Z]{3})\)", "", str(cell)[:200]))
-            for cell in cells
-        ]
-        places: dict[str, int] = {}
-        repeated = []
-        for column in self._columns:
-            free = (
-                key for key in column.keys if key in keys and keys.index(key) not in places.values()
-            )
-            if key := next(free, None):
-                places[column.name] = keys.index(key)
-                repeated += [column.name] * (keys.count(key) > 1)
+        places, repeated = places_of(self._columns, list(map(str, cells)), self.hints.columns)
         if repeated and not self._lacking(places):
             raise Refusal(f"{self.name}: the column {repeated[0]} appears twice; keep one")
         return places
 
+    @cached_property
+    def headings(self) -> dict[str, Heading]:
+        return {name: heading(str(self.header[place])) for name, place in self.places.items()}
+
+    def account(self, report: Report) -> None:
+        """Say which columns are read as what, and doubt or refuse what is passed over."""
+        written = [" ".join(str(cell).split())[:80] for cell in self.header]
+        ignored = [cell for n, cell in enumerate(written) if cell and n not in self.places.values()]
+        used = {name: written[place] for name, place in self.places.items()}
+        report.columns.append(ColumnsRead(self.name, used, ignored))
+        chosen = dict(self.hints.columns)
+        for column in self._columns:
+            if chosen.get(column.name) and column.name not in used:
+                raise Refusal(f"{self.name} has no column {chosen[column.name]!r}")
+            if column.name in chosen:
+                continue
+            for other in ignored if column.name not in used else ():
+                if column.is_named_by(heading(other)):
+                    raise Refusal(
+                        f"{self.name}: the column {other!r} is in another unit than {column.name}; "
+                        f"convert it, or pass over it with --column {column.name}="
+                    )
+            given = self.headings.get(column.name)
+            rivals = [o for o in ignored if given and given.key in heading(o).key]
+            if given and rivals and column.is_guessed_from(given):
+                report.warn(
+                    "general-header",
+                    f"{self.name}: {used[column.name]!r} is taken as {column.name}, beside "
+                    f"{rivals[0]!r}; if that is wrong, cancel this and give --column",
+                )
+        if self._sheet.is_garbled:
+            report.warn(
+                "encoding",
+                f"{self.name} is read as Windows-1252, and its text looks garbled; give --encoding",
+            )
+
     def _lacking(self, places: Mapping[str, int]) -> list[str]:
-        return [
-            column.name for column in self._columns if column.required and column.name not in places
-        ]
+        given = {"ticker"} if self.hints.ticker else set()
+        return [c.name for c in self._columns if c.required and c.name not in places.keys() | given]
 
 
-def _require_no_other_format(file: InputFile) -> None:
+def table_sheets(file: InputFile, hints: Hints) -> list[Sheet]:
     for marks, what in _OTHER_FORMATS.items():
         if file.starts_with(*marks):
             raise Refusal(f"{file.name} is not a table but {what}")
-
-
-class Row:
-    """Each reading gives None for an empty cell or an absent column, and `need` insists."""
-
-    __slots__ = ("cells", "number", "table")
-
-    def __init__(self, table: Table, number: int, cells: Cells):
-        self.table, self.number, self.cells = table, number, cells
-
-    @property
-    def place(self) -> str:
-        return f"{self.table.name}, row {self.number}"
-
-    def need(self, read: Callable[[str], T | None], column: str) -> T:
-        value = read(column)
-        if value is None:
-            raise Refusal(f"{column} is empty; fill it in or delete the row")
-        return value
-
-    def cell(self, column: str) -> Cell | None:
-        place = self.table.places.get(column)
-        cell = self.cells[place] if place is not None and place < len(self.cells) else ""
-        return None if cell in _BLANK else cell
-
-    def text(self, column: str) -> str | None:
-        cell = self.cell(column)
-        if cell is None:
-            return None
-        return text(cell) if isinstance(cell, Decimal) else " ".join(str(cell).split())
-
-    def date(self, column: str) -> date | None:
-        cell = self.cell(column)
-        if cell is None or isinstance(cell, date):
-            return cell and dates.within_range(cell)
-        return self.table.day(str(cell))
-
-    def decimal(self, column: str) -> Decimal | None:
-        if isinstance(cell := self.cell(column), str) and cell.endswith("%"):
-            raise Refusal(f"{column} is {cell!r}, but it cannot be a percentage")
-        return self._number(column, numbers.parse_number)
-
-    def proportion(self, column: str) -> Decimal | None:
-        value = self._number(column, numbers.parse_proportion)
-        if value is not None and not 0 <= value <= 1:
-            raise Refusal(
-                f"{column} is {text(value)}; write it as a fraction of 1 or with a % sign"
-            )
-        return value
-
-    def ratio(self, column: str) -> Fraction | None:
-        value = self._number(column, numbers.parse_ratio)
-        return None if value is None else Fraction(value)
-
-    def count(self, column: str) -> int | None:
-        value = self.decimal(column)
-        cell = self.cell(column)
-        if value is None:
-            return None
-        if value < 0 or value != int(value):
-            raise Refusal(f"{column} is {text(value)}, but it must be a whole number, zero or more")
-        if isinstance(cell, str) and int(value.as_tuple().exponent) > 0:
-            raise Refusal(
-                f"{column} is {cell!r}: a spreadsheet has cut its digits; save it in full"
-            )
-        return int(value)
-
-    def flag(self, column: str) -> bool | None:
-        return self.choice(column, dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False), "yes, no")
-
-    def choice(self, column: str, meanings: Mapping[str, T | None], expected: str) -> T | None:
-        given = self.text(column)
-        if given is not None and name_key(given) not in meanings:
-            raise Refusal(f"{column} is {given[:40]!r}; use one of {expected}")
-        return None if given is None else meanings[name_key(given)]
-
-    def _number(self, column: str, parse: Callable[[str, str | None], T]) -> T | Decimal | None:
-        cell = self.cell(column)
-        try:
-            if isinstance(cell, str):
-                return parse(cell, self.table.decimal_mark)
-            if isinstance(cell, date):
-                raise Refusal(f"a spreadsheet has made a date of it ({cell}); format it as text")
-            return None if cell is None else numbers.within_limits(cell)
-        except Refusal as error:
-            raise type(error)(f"{column}: {error}") from None
-
-
-def vocabulary(words: Mapping[T, str]) -> dict[str, T]:
-    """Each meaning under its own name and under its other names, which have commas between."""
-    return {
-        name_key(word): meaning
-        for meaning, others in words.items()
-        for word in (str(meaning), *filter(None, others.split(",")))
-    }
-
-
-DATE = Column(
-    "date", "date", "data,fecha,data pregão,data do pregão,trade date,dia,day", required=True
-)
-TICKER = Column(
-    "ticker",
-    "text",
-    "código,código de negociação,code,symbol,símbolo,clave,ativo,papel,emisora",
-    required=True,
-)
-MARKET = Column("market", "text", "mic,mercado,bolsa")
+    return sheets_of(file, hints)

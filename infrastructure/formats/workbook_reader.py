@@ -2,9 +2,12 @@
 
 import io
 import pickle
+import re
 import sys
+import zipfile
 from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 
 
 def _cap(memory: int) -> None:
@@ -31,7 +34,50 @@ def _read(data: bytes, wanted: str | None, cells: int, characters: int, columns:
         characters -= sum(len(c) for row in grids[name] for c in row if isinstance(c, str))
         if characters < 0:
             raise MemoryError
+    if data.startswith(b"PK"):
+        _as_shown(zipfile.ZipFile(io.BytesIO(data)), grids)
     return None, names, grids
+
+
+def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
+    """The library drops formats, two of which are part of a cell: percent, and leading zeros."""
+
+    def found(part: str, path: str) -> list[ElementTree.Element]:
+        return (
+            ElementTree.fromstring(book.read(part)).findall(path) if part in book.namelist() else []
+        )
+
+    codes = {
+        f.get("numFmtId"): f.get("formatCode", "") for f in found("xl/styles.xml", "{*}numFmts/*")
+    }
+    codes |= {"9": "0%", "10": "0.00%"}
+    styles = {
+        str(number): code
+        for number, style in enumerate(found("xl/styles.xml", "{*}cellXfs/*"))
+        if re.fullmatch(r"0{2,20}|[#0.,]+ ?%", code := codes.get(style.get("numFmtId"), ""))
+    }
+    parts = {r.get("Id"): r.get("Target", "") for r in found("xl/_rels/workbook.xml.rels", "*")}
+    for sheet in found("xl/workbook.xml", "{*}sheets/*") if styles else ():
+        if (grid := grids.get(sheet.get("name", ""))) is None:
+            continue
+        target = parts[next(value for key, value in sheet.items() if key.endswith("}id"))]
+        with book.open(target[1:] if target.startswith("/") else f"xl/{target}") as stream:
+            for _, cell in ElementTree.iterparse(stream):
+                place = re.fullmatch(r"([A-Z]+)([0-9]+)", cell.get("r", ""))
+                if place and (code := styles.get(cell.get("s", ""), "")):
+                    column = sum((ord(c) - 64) * 26**n for n, c in enumerate(reversed(place[1])))
+                    with suppress(IndexError):
+                        row = grid[int(place[2]) - 1]
+                        row[column - 1] = _shown(row[column - 1], code)
+                cell.clear()
+
+
+def _shown(value: Any, code: str) -> Any:
+    if type(value) not in (int, float):
+        return value
+    if code.endswith("%"):
+        return (value,)
+    return f"{int(value):0{len(code)}}" if value == int(value) else value
 
 
 def main() -> None:

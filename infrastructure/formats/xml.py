@@ -32,6 +32,9 @@ def read_xml(file: InputFile) -> Element:
             "it declares a DTD or entities, which are never expanded; use the issuer's own file"
         ) from None
     except (ParseError, ValueError) as error:
-        raise Refusal(f"it is not well-formed XML ({error}); download it again") from None
+        raise Refusal(
+            f"it is not well-formed XML ({error}); download it again, or if the original is so, "
+            "enter its figures in a table"
+        ) from None
     root: Element = element
     return root

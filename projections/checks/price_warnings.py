@@ -1,8 +1,10 @@
 """What looks wrong in prices: those about to be recorded, or those that new actions meet."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import truediv
 
 from domain.book import Book, view
 from domain.calendar import DAY
@@ -89,23 +91,36 @@ def _large_moves(
     book: Book, prices: Sequence[PricesRecorded]
 ) -> Iterator[tuple[SecurityId, Caution]]:
     limit = _move_limit(book)
-    last: dict[SecurityId, float] = {}
-    previous = prices[0].on if prices else date.min
-    for event in prices:
-        for _, actions in actions_between(book, previous + DAY, event.on):
-            for security in actions:
-                last.pop(security, None)
-        # Floats only sift out the few quotes that are worth the exact test.
-        unit = 10.0**-event.scale
-        band = float(limit) * 0.99
-        previous = event.on
-        for security, units in zip(event.securities, event.closes, strict=True):
-            before = last.get(security)
-            last[security] = units * unit
-            if before is None or abs(units * unit - before) > before * band:
-                close = Decimal(units).scaleb(-event.scale)
-                if words := _exact_move(book, security, event.on, close, limit):
-                    yield security, words
+    for earlier, event in zip([None, *prices], prices, strict=False):
+        for place in _suspects(book, earlier, event, float(limit) * 0.99):
+            security, close = (
+                event.securities[place],
+                Decimal(event.closes[place]).scaleb(-event.scale),
+            )
+            if words := _exact_move(book, security, event.on, close, limit):
+                yield security, words
+
+
+def _suspects(
+    book: Book, earlier: PricesRecorded | None, event: PricesRecorded, band: float
+) -> Iterable[int]:
+    """Floats only sift out the few quotes that are worth the exact test."""
+    if earlier is None or not DAY <= event.on - earlier.on <= _USUAL_TRADE_SPAN:
+        return range(len(event.securities))
+    before: Sequence[float] = earlier.closes
+    if earlier.securities != event.securities:
+        known = dict(zip(earlier.securities, earlier.closes, strict=True))
+        before = [known.get(security, math.inf) for security in event.securities]
+    days = actions_between(book, earlier.on + DAY, event.on)
+    acting = {security for _, actions in days for security in actions}
+    found = (
+        [n for n, security in enumerate(event.securities) if security in acting] if acting else []
+    )
+    ratios, unit = list(map(truediv, event.closes, before)), 10.0 ** (event.scale - earlier.scale)
+    low, high = (1 - band) * unit, (1 + band) * unit
+    if min(ratios) < low or max(ratios) > high:
+        found += (n for n, ratio in enumerate(ratios) if not low <= ratio <= high)
+    return sorted(set(found))
 
 
 def _exact_move(

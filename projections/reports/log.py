@@ -67,7 +67,7 @@ def cited(book: Book, entries: Entries, fact: ev.Fact[Event]) -> Citation:
         recorded_at=entry.recorded_at,
         actor=entry.actor,
         proposed_by=proposer(book, entries, fact.position),
-        reason=(line.reason if (line := line_of(book, fact.id)) else None) or entry.reason,
+        reason=(line_of(book, fact.id) or entry).reason,
         description=directory(book).describe(fact.event),
         replaces=fact_label(fact.event.replaces) if fact.event.replaces else None,
     )

@@ -137,6 +137,8 @@ class _Comparison:
     def day(self, history: History, code: str, official: Official, has_closed: bool) -> Compared:
         row = (official.day, official.level, official.divisor)
         try:
+            # With only a level to compare, a day that has not closed would seem to match.
+            has_closed = has_closed or not (official.divisor or official.quantities)
             fold = (history.at_close if has_closed else history.at_open)(code, official.day)
             divisor = _divisor_at_open(history, fold) if official.quantities else fold.shown_divisor
         except Refusal as refusal:

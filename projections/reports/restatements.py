@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import Literal
 
 from domain.arithmetic import EXACT, figure
-from domain.batches import reason_of
 from domain.book import Book
 from domain.entries import Entries
 from domain.events import CalculationUpgraded, ClosePublished, Fact, RestatementDeclined
@@ -134,7 +133,7 @@ def restatements(
                             e.position,
                             e.actor,
                             e.command,
-                            reason_of(book, e),
+                            e.reason,
                             proposer(book, entries, e.position),
                         )
                         for e in causes

@@ -104,3 +104,31 @@ def test_a_review_rests_on_the_lines_before_it(pair):
         rebalance propose X --effective 2025-02-07"""
     pair(f"approve {pair(f'apply {pair.file(lines)}')['proposal']}")
     assert pair.lines("X", "2025-02-07", at="open") == {"AAAA3": 700, "BBBB3": 300}
+
+
+def test_no_line_carries_another_past_the_policy(pair):
+    header = "date,ticker,close,trades\n"
+    trading = pair(f"import prices {pair.file(header + '2025-02-04,AAAA3,10,5')}")["facts"][1]
+    pair("policy set cancel --reason controls")
+    lines = (
+        f"import prices {pair.file(header + '2025-02-04,AAAA3,10,6')} --correct\ncancel {trading} "
+        "--reason Vendor"
+    )
+    assert pair(f"apply {pair.file(lines)} --reason Evening")["proposal"]
+    assert "stand alone" in pair.refused(f"apply {pair.file('policy set all --reason x')}")
+
+
+def test_an_approver_sees_the_lines_reasons_and_no_stale_review(pair):
+    pair.prices("2025-02-04..2025-02-06", AAAA3=10, BBBB3=20)
+    pair.securities(
+        "date,ticker,issuer,class,shares\n2025-01-02,AAAA3,A,common,700\n2025-01-02,BBBB3,B,common,300"
+    )
+    pair("index amend X --methodology float-cap --on 2025-02-04")
+    late = pair.file("date,ticker,holder,category,shares\n2025-01-03,AAAA3,Ana,individual,200")
+    lines = f"rebalance propose X --effective 2025-02-07\nimport filings {late} --reason Late"
+    proposal = pair(f"apply {pair.file(lines)}")["proposal"]
+    assert pair("proposals")[0]["reason"] == "Late"
+    assert "other figures" in pair.refused(f"approve {proposal}")
+    registration = pair("log --kind security-registered")[0]["fact"]
+    lines = f"cancel {registration} --reason x\nrebalance propose X --effective 2025-02-07"
+    assert "line 1: it conflicts" in pair.refused(f"apply {pair.file(lines)}")

@@ -25,7 +25,7 @@ from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.methodologies import methodology_in, preset_text
 from infrastructure.formats.official import read_official
 from infrastructure.formats.portfolios import read_portfolio
-from infrastructure.formats.sec import read_schedule
+from infrastructure.formats.sec import read_sec_form
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table
 from infrastructure.formats.trades import read_trades
@@ -72,7 +72,7 @@ PARSERS = {
     ),
     "b3 portfolio": (samples.B3_PORTFOLIO, lambda f, r: read_portfolio(f, HINTS, r)),
     "b3 portfolio json": (samples.B3_PORTFOLIO_JSON, lambda f, r: read_portfolio(f, HINTS, r)),
-    "b3 grid": (samples.B3_GRID, lambda f, r: read_official(f, HINTS, r, None)),
+    "b3 grid": (samples.B3_GRID, lambda f, r: read_official(f, HINTS, r, None, "X")),
     "b3 dividends": (
         samples.B3_DIVIDENDS,
         lambda f, r: ActionReplies("AAAA3", r).read(Reply.read(f, HINTS)),
@@ -81,7 +81,7 @@ PARSERS = {
         samples.B3_SUPPLEMENT,
         lambda f, r: ActionReplies(None, r).read(Reply.read(f, HINTS)),
     ),
-    "sec": (samples.SCHEDULE_13G, lambda f, r: read_schedule(f)),
+    "sec": (samples.SCHEDULE_13G, lambda f, r: [read_sec_form(f, r)]),
     "methodology": (preset_text("ibovespa"), lambda f, r: methodology_in(f.text(2**20), "given")),
     "cursor": ("0000000012-00000003-0123456789ab", lambda f, r: Cursor.parse(f.text(2**20))),
     "event": (

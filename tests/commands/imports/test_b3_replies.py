@@ -74,7 +74,8 @@ def test_rows_with_no_date_amount_or_known_line_are_left_out_by_name(pair):
 def test_equal_instalments_on_two_pages_both_count(pair):
     pages = page(pair, 1, 2, "0,4", "0,2"), page(pair, 2, 2, "0,2")
     assert "page 2 of 2" in str(pair(f"import actions {pages[1]} --ticker AAAA --dry-run"))
-    assert pair(f"import actions {pages[0]} {pages[1]} --ticker AAAA")["warnings"] == []
+    (warning,) = pair(f"import actions {pages[0]} {pages[1]} --ticker AAAA")["warnings"]
+    assert "both count" in warning
     assert sum(amount for _, _, amount in recorded(pair)) == D("0.8")
 
 

@@ -18,7 +18,7 @@ PRICES = "date,ticker,close\n"
 
 def test_an_import_is_all_or_nothing_and_lists_its_bad_rows_together(pair):
     rows = (
-        "2025-02-04,AAAA3,11\n2025-02-04,BBBB3,0\n2025-02-04,CCCC3,nan\n2025-03-04,AAAA3,"
+        "2025-02-04,AAAA3,11\n2025-02-04,BBBB3,0\n2025-02-04,CCCC3,inf\n2025-03-04,AAAA3,"
         "11\n2025-02-03,AAAA3,12\n2025-02-05,AAAA3,-1"
     )
     message = pair.refused(f"import prices {pair.file(PRICES + rows, 'day.csv')}")

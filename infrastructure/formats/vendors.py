@@ -1,0 +1,106 @@
+"""Vendors' price files: a column to a ticker, stacked headers, or one ticker a file."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from domain.errors import Refusal
+from domain.free_float.holders import name_key
+from infrastructure.formats.columns import TICKER
+from infrastructure.formats.headers import Column, heading
+from infrastructure.formats.sheets import Cells, Hints, Sheet
+
+VENDOR_SUFFIXES = (".SA", ".MX", ".US", ".NS", ".BO", ".TO", ".DE", ".PA", ".HK", ".AX", ".L")
+_TICKER = re.compile(r"[A-Z0-9][A-Z0-9.&*-]{0,15}")
+_FIELDS = {"open", "high", "low", "close", "adjclose", "volume", "ticker", "price", "total"}
+
+Places = dict[str, dict[str, int]]
+"""For each ticker, the place of each of its fields."""
+
+
+def ticker_in_name(name: str) -> str | None:
+    """`PETR4.SA.csv` or `yahoo_PETR4.csv`. A word in lower case is none."""
+    stem = re.sub(r"\.(csv|txt|tsv|xlsx?|parquet)$", "", name.rpartition("/")[2], flags=re.I)
+    found = [w for w in re.split(r"[_ ]", stem) if _TICKER.fullmatch(w) and not w[0].isdigit()]
+    return found[0] if len(found) == 1 else None
+
+
+def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet | None:
+    """The same prices with a row to a quote, if the sheet has tickers across its top."""
+    top = [[str(cell) for cell in cells] for _, cells in islice(sheet.rows(), 3)]
+    if len(top) < 2 or len(top[0]) < 2:
+        return None
+    dated = [n for n, row in enumerate(top) if row and date.is_named_by(heading(row[0]))]
+    stacked = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
+    is_plain = hints.ticker or hints.columns or dated != [0]
+    places = stacked or (None if is_plain else _wide(top[0], close))
+    if not places:
+        return None
+    fields = list(dict.fromkeys(field for own in places.values() for field in own))
+    skipped = max(2 if stacked else 1, dated[-1] + 1 if dated else 0)
+
+    def rows() -> Iterator[tuple[int, Cells]]:
+        yield 1, ["date", "ticker", *fields]
+        for number, cells in islice(sheet.rows(), skipped, None):
+            cells = [*cells, *[""] * (len(top[0]) - len(cells))]
+            if any(cell != "" for cell in cells[len(top[0]) :]):
+                raise Refusal(
+                    f"row {number} has more cells than the header; quote any that holds the "
+                    "delimiter"
+                )
+            for ticker, own in places.items():
+                figures = [cells[own[field]] if field in own else "" for field in fields]
+                if any(cell not in ("", "-") for cell in figures):
+                    yield number, [cells[0], ticker, *figures]
+
+    return sheet._replace(rows=rows)
+
+
+def _are_tickers(names: list[str]) -> bool:
+    is_field = (name_key(name) in _FIELDS for name in names)
+    return (
+        all(map(_TICKER.fullmatch, names))
+        and not any(is_field)
+        and not all(n[0].isdigit() and "." in n[-3:] and n[-1].isdigit() for n in names)
+    )
+
+
+def _stacked(fields: list[str], tickers: list[str]) -> Places | None:
+    """yfinance has a row of fields and a row of tickers, in either order."""
+    is_labelled = all(
+        name_key(row[0]) in ("", "date", "ticker", "price") for row in (fields, tickers) if row
+    )
+    if (
+        len(fields) != len(tickers)
+        or not is_labelled
+        or "Close" not in fields
+        or not _are_tickers(tickers[1:])
+    ):
+        return None
+    places: Places = {}
+    for place, (field, ticker) in enumerate(zip(fields, tickers, strict=True)):
+        if place:
+            places.setdefault(ticker, {})[field] = place
+    return places
+
+
+def _wide(header: list[str], close: Column) -> Places | None:
+    """Economatica writes the field, its adjustment and its currency above each ticker."""
+    lines = [cell.splitlines() or [""] for cell in header[1:]]
+    tickers = [each[-1] for each in lines]
+    is_field = any(
+        close.place_in([heading(t)], []) or TICKER.is_named_by(heading(t)) for t in tickers
+    )
+    if is_field or not _are_tickers(tickers):
+        return None
+    places: Places = {}
+    for place, (*about, ticker) in enumerate(lines, start=1):
+        said = " ".join(about).casefold()
+        if about and not close.is_named_by(heading(about[0])):
+            continue
+        if ticker in places or ("em " in said and "moeda orig" not in said):
+            raise Refusal(
+                f"{ticker} appears twice, or in another currency; keep one column, in its own"
+            )
+        places[ticker] = {"Adj Close" if "ajust" in said else "close": place}
+    return places
