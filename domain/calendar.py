@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 from domain.book import Book, view
 from domain.errors import NotFound, Refusal
@@ -18,10 +19,11 @@ def days_from(start: date, end: date) -> Iterator[date]:
     return map(date.fromordinal, range(start.toordinal(), end.toordinal() + 1))
 
 
-def months_from(start: date, end: date) -> list[date]:
+@lru_cache(maxsize=8192)
+def months_from(start: date, end: date) -> tuple[date, ...]:
     """The first day of each month that the range touches."""
     first, last = (day.year * 12 + day.month - 1 for day in (start, end))
-    return [date(month // 12, month % 12 + 1, 1) for month in range(first, last + 1)]
+    return tuple(date(month // 12, month % 12 + 1, 1) for month in range(first, last + 1))
 
 
 def month_start(day: date) -> date:

@@ -177,3 +177,5 @@ def main() -> None:
 
         discard(sys.stdout)
         sys.exit(f"Error: the output could not be written: {error.strerror}")
+    finally:
+        gc.freeze()  # Python would otherwise walk them all once more as it exits.

@@ -78,16 +78,21 @@ def _draft_new_days(draft: Draft, columns: "PriceColumns") -> Iterable[Quote]:
     for day, rows in columns.by_day():
         quoted = columns.ticker_of[rows]
         if (key := quoted.tobytes()) not in members:
-            members[key] = tuple(securities[place] for place in quoted.tolist())
+            members[key] = tuple(securities[n] for n in quoted.tolist())
         is_new = day <= draft.today and closes_on(draft.history.book, market, day) is None
-        if not is_new or len(set(members[key])) < len(rows):
+        if not is_new or columns.is_idle(rows) or len(set(members[key])) < len(rows):
             rest += map(columns.quote, rows.tolist())
             continue
         closes, scale = columns.closes(rows)
         event = PricesRecorded(
             market=market, on=day, securities=members[key], closes=tuple(closes), scale=scale
         )
-        draft.add(event, columns.quote(int(rows[0])).place)
+        draft.add(event, place := columns.quote(int(rows[0])).place)
+        if trading := columns.trading(rows):
+            draft.add(
+                trading_event(market, day, dict(zip(members[key], trading, strict=True)), None),
+                place,
+            )
     return rest
 
 

@@ -1,4 +1,4 @@
-"""A large table of plain closes, read by column. Anything unusual is left to the reader of rows."""
+"""A large table of plain prices, read by column. Anything unusual is left to the reader of rows."""
 
 import io
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from domain.arithmetic import EXACT, trimmed
 from domain.errors import Refusal
+from domain.review.tradability import VALUE_SCALE, Trading
 from domain.securities import clean_ticker
 from infrastructure.formats import dates
 from infrastructure.formats.files import InputFile, Report
@@ -23,9 +24,9 @@ from infrastructure.formats.quotes import Quote, price_table, warn_of_suffixes
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table
 
-_PLACES = 8
 _SAMPLE = 65_536
-_READ = ("date", "ticker", "close")
+# The decimal places that each figure is held to. With its whole part, it has 18 digits.
+_PLACES = {"close": 8, "trades": 0, "value_traded": 4, "volume": 0}
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,44 @@ class PriceColumns:
     tickers: list[str]
     day_of: NDArray[np.int32]
     ticker_of: NDArray[np.int32]
-    units: NDArray[np.int64]
-    """Each close, in units of 10^-8."""
+    figures: dict[str, NDArray[np.int64]]
 
     def __iter__(self) -> Iterator[Quote]:
-        return map(self.quote, range(len(self.units)))
+        return map(self.quote, range(len(self.day_of)))
 
     def quote(self, row: int) -> Quote:
         day, ticker = self.days[self.day_of[row]], self.tickers[self.ticker_of[row]]
-        close = Decimal(int(self.units[row])).scaleb(-_PLACES, EXACT)
-        return Quote(self.file, self.first_row + row, day, ticker, None, trimmed(close))
+        units = {name: int(column[row]) for name, column in self.figures.items()}
+        close, value = (
+            trimmed(Decimal(units[name]).scaleb(-_PLACES[name], EXACT)) if name in units else None
+            for name in ("close", "value_traded")
+        )
+        trades, volume = units.get("trades"), units.get("volume")
+        return Quote(
+            self.file,
+            self.first_row + row,
+            day,
+            ticker,
+            None,
+            close,
+            trades,
+            value,
+            volume,
+            may_be_filler=volume == 0,
+        )
+
+    def is_idle(self, rows: NDArray[np.intp]) -> bool:
+        return "volume" in self.figures and not self.figures["volume"][rows].any()
+
+    def trading(self, rows: NDArray[np.intp]) -> list[Trading]:
+        if len(self.figures) == 1:
+            return []
+        trades, values, volumes = (
+            self.figures[name][rows].tolist() if name in self.figures else [None] * len(rows)
+            for name in ("trades", "value_traded", "volume")
+        )
+        unit = 10 ** (VALUE_SCALE - _PLACES["value_traded"])
+        return list(map(Trading, trades, [value and value * unit for value in values], volumes))
 
     def by_day(self) -> Iterator[tuple[date, NDArray[np.intp]]]:
         """Each day's rows, in the file's order."""
@@ -55,10 +84,10 @@ class PriceColumns:
 
     def closes(self, rows: NDArray[np.intp]) -> tuple[list[int], int]:
         """In whole units, at the least scale that loses nothing."""
-        units = self.units[rows]
+        units, places = self.figures["close"][rows], _PLACES["close"]
         common = int(np.gcd.reduce(units))
-        spare = next(n for n in range(_PLACES, -1, -1) if common % 10**n == 0)
-        return (units // 10**spare).tolist(), _PLACES - spare
+        spare = next(n for n in range(places, -1, -1) if common % 10**n == 0)
+        return (units // 10**spare).tolist(), places - spare
 
 
 def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceColumns | None:
@@ -69,8 +98,10 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
         table, is_vendors = price_table(
             InputFile(file.name, len(sample), lambda: io.BytesIO(sample)), hints
         )
-        is_plain = table.places.keys() == set(_READ) and all(
-            h == Heading(h.key) for h in table.headings.values()
+        is_plain = (
+            "close" in table.places
+            and table.places.keys() <= {"date", "ticker", *_PLACES}
+            and all(h == Heading(h.key) for h in table.headings.values())
         )
         if (
             is_vendors
@@ -90,44 +121,55 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
 
 
 def _streamed(file: InputFile, table: Table) -> PriceColumns:
-    mark, skipped = table.decimal_mark, len(table.above) + 1
-    names = [str(place) for place in range(len(table.header))]
-    day, ticker, close = (names[table.places[name]] for name in _READ)
+    skipped = len(table.above) + 1
+    names = {place: name for name, place in table.places.items()}
     coded = pa.dictionary(pa.int32(), pa.string())
-    plain = rf"^[0-9]{{1,10}}([{mark}][0-9]{{1,{_PLACES}}})?$" if mark else "^[0-9]{1,10}$"
-    seen: tuple[dict[str, int], dict[str, int]] = ({}, {})
-    parts: tuple[list[Any], ...] = ([], [], [])
+    types = {name: pa.string() if name in _PLACES else coded for name in table.places}
+    seen: dict[str, dict[str, int]] = {"date": {}, "ticker": {}}
+    parts: dict[str, list[NDArray[Any]]] = {name: [] for name in types}
     with file.open() as stream:
         for batch in pcsv.open_csv(
             stream,
-            pcsv.ReadOptions(skip_rows=skipped, column_names=names, use_threads=False),
-            pcsv.ParseOptions(delimiter=table.delimiter, ignore_empty_lines=False),
-            pcsv.ConvertOptions(
-                column_types={day: coded, ticker: coded, close: pa.string()},
-                include_columns=[day, ticker, close],
+            pcsv.ReadOptions(
+                skip_rows=skipped,
+                column_names=[names.get(n, str(n)) for n in range(len(table.header))],
+                use_threads=False,
             ),
+            pcsv.ParseOptions(delimiter=table.delimiter, ignore_empty_lines=False),
+            pcsv.ConvertOptions(column_types=types, include_columns=list(types)),
         ):
-            for name, codes, part in zip((day, ticker), seen, parts, strict=False):
+            for name, part in parts.items():
                 column = batch[name]
-                known = [
-                    codes.setdefault(cell, len(codes)) for cell in column.dictionary.to_pylist()
-                ]
                 part.append(
-                    np.array(known, np.int32)[np.from_dlpack(column.indices).astype(np.intp)]
+                    _coded(column, seen[name])
+                    if name in seen
+                    else _units(column, _PLACES[name], table.decimal_mark)
                 )
-            if not pc.all(pc.match_substring_regex(batch[close], plain)).as_py():
-                raise Refusal("a close is not plain")
-            exact = pc.replace_substring(batch[close], ",", ".").cast(pa.decimal128(18, _PLACES))
-            parts[2].append(
-                np.frombuffer(exact.buffers()[1], np.int64)[: 2 * len(exact) : 2].copy()
-            )
-    if not parts[2]:
+    if not parts["close"]:
         raise Refusal("it has no rows")
-    day_of, ticker_of, units = map(np.concatenate, parts)
-    days, tickers = _days(list(seen[0]), table), _tickers(list(seen[1]), table.hints)
-    if not units.all() or len(set(days)) < len(days) or len(set(tickers)) < len(tickers):
+    columns = {name: np.concatenate(parts.pop(name)) for name in types}
+    days, tickers = _days(list(seen["date"]), table), _tickers(list(seen["ticker"]), table.hints)
+    if not columns["close"].all() or len(set(days)) < len(days) or len(set(tickers)) < len(tickers):
         raise Refusal("a close is zero, or one thing is written in two ways")
-    return PriceColumns(file.name, skipped + 1, days, tickers, day_of, ticker_of, units)
+    return PriceColumns(
+        file.name, skipped + 1, days, tickers, columns.pop("date"), columns.pop("ticker"), columns
+    )
+
+
+def _coded(column: Any, codes: dict[str, int]) -> NDArray[np.int32]:
+    known = [codes.setdefault(cell, len(codes)) for cell in column.dictionary.to_pylist()]
+    return np.array(known, np.int32)[np.from_dlpack(column.indices).astype(np.intp)]
+
+
+def _units(column: Any, places: int, mark: str | None) -> NDArray[np.int64]:
+    decimals = rf"([{mark}][0-9]{{1,{places}}})?" if mark and places else ""
+    if not pc.all(
+        pc.match_substring_regex(column, rf"^[0-9]{{1,{18 - places}}}{decimals}$")
+    ).as_py():
+        raise Refusal("a figure is not plain")
+    exact = pc.replace_substring(column, ",", ".").cast(pa.decimal128(18, places))
+    # Eighteen digits fit in the lower half of each 128-bit number.
+    return np.frombuffer(exact.buffers()[1], "<i8")[: 2 * len(exact) : 2].copy()
 
 
 def _days(written: list[str], table: Table) -> list[date]:

@@ -12,6 +12,7 @@ from infrastructure.formats.sheets import Cells, Hints, Sheet
 
 VENDOR_SUFFIXES = (".SA", ".MX", ".US", ".NS", ".BO", ".TO", ".DE", ".PA", ".HK", ".AX", ".L")
 _TICKER = re.compile(r"[A-Z0-9][A-Z0-9.&*-]{0,15}")
+_MOST_TITLES = 10
 _FIELDS = {"open", "high", "low", "close", "adjclose", "volume", "ticker", "price", "total"}
 
 Places = dict[str, dict[str, int]]
@@ -27,23 +28,30 @@ def ticker_in_name(name: str) -> str | None:
 
 def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet | None:
     """The same prices with a row to a quote, if the sheet has tickers across its top."""
-    top = [[str(cell) for cell in cells] for _, cells in islice(sheet.rows(), 3)]
-    if len(top) < 2 or len(top[0]) < 2:
+    top = [[str(cell) for cell in cells] for _, cells in islice(sheet.rows(), _MOST_TITLES)]
+    dated = [
+        (row, place)
+        for row, cells in enumerate(top)
+        for place, cell in enumerate(cells)
+        if date.is_named_by(heading(cell))
+    ]
+    if len(top) < 2:
         return None
-    dated = [n for n, row in enumerate(top) if row and date.is_named_by(heading(row[0]))]
-    stacked = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
-    is_plain = hints.ticker or hints.columns or dated != [0]
-    places = stacked or (None if is_plain else _wide(top[0], close))
+    header, day = dated[0] if dated else (0, 0)
+    places = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
+    skipped = max(header + 1, 2) if places else header + 1
+    width = len(top[0 if places else header])
+    if not places and dated and not (hints.ticker or hints.columns):
+        places = _wide(top[header], day, close)
     if not places:
         return None
     fields = list(dict.fromkeys(field for own in places.values() for field in own))
-    skipped = max(2 if stacked else 1, dated[-1] + 1 if dated else 0)
 
     def rows() -> Iterator[tuple[int, Cells]]:
         yield 1, ["date", "ticker", *fields]
         for number, cells in islice(sheet.rows(), skipped, None):
-            cells = [*cells, *[""] * (len(top[0]) - len(cells))]
-            if any(cell != "" for cell in cells[len(top[0]) :]):
+            cells = [*cells, *[""] * (width - len(cells))]
+            if any(cell != "" for cell in cells[width:]):
                 raise Refusal(
                     f"row {number} has more cells than the header; quote any that holds the "
                     "delimiter"
@@ -51,7 +59,7 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
             for ticker, own in places.items():
                 figures = [cells[own[field]] if field in own else "" for field in fields]
                 if any(cell not in ("", "-") for cell in figures):
-                    yield number, [cells[0], ticker, *figures]
+                    yield number, [cells[day], ticker, *figures]
 
     return sheet._replace(rows=rows)
 
@@ -84,17 +92,19 @@ def _stacked(fields: list[str], tickers: list[str]) -> Places | None:
     return places
 
 
-def _wide(header: list[str], close: Column) -> Places | None:
+def _wide(header: list[str], day: int, close: Column) -> Places | None:
     """Economatica writes the field, its adjustment and its currency above each ticker."""
-    lines = [cell.splitlines() or [""] for cell in header[1:]]
-    tickers = [each[-1] for each in lines]
+    lines = {n: cell.splitlines() for n, cell in enumerate(header) if cell and n != day}
+    for each in lines.values():
+        each[-1] = each[-1].upper() if each[-1].upper().endswith(VENDOR_SUFFIXES) else each[-1]
+    tickers = [each[-1] for each in lines.values()]
     is_field = any(
         close.place_in([heading(t)], []) or TICKER.is_named_by(heading(t)) for t in tickers
     )
     if is_field or not _are_tickers(tickers):
         return None
     places: Places = {}
-    for place, (*about, ticker) in enumerate(lines, start=1):
+    for place, (*about, ticker) in lines.items():
         said = " ".join(about).casefold()
         if about and not close.is_named_by(heading(about[0])):
             continue

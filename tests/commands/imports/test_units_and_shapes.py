@@ -47,6 +47,7 @@ def parquet():
         ),
         ("Ticker,CCCC3,CCCC3\nPrice,Low,Close\n2025-02-13,1,10.5\n2025-02-14,1,10.7", None, ""),
         (PLAIN.replace("CCCC3", "CCCC3.SA"), None, "--strip-suffix .SA"),
+        ("Prices\n\ncccc3.sa,Date,\n10.5,2025-02-13,\n10.7,2025-02-14,", None, ""),
         (PLAIN.replace("close", "px"), None, "--column close=PX"),
         (PLAIN + "2025-02-17,CCCC3,null", None, ""),
         (
@@ -69,7 +70,7 @@ def parquet():
         (parquet(), "p.parquet", ""),
         (zipped(**{"p.parquet": parquet()}), "p.zip", ""),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_each_shape_gives_the_plain_tables_closes(ledger, content, name, options):
     assert imported(ledger, "prices", content, name, options)["descriptions"] == CLOSES
@@ -255,13 +256,25 @@ def test_reading_by_column_records_what_reading_by_row_does(
 ):
     days = sessions("2025-02-03", "2025-05-30")
     rows = [
-        (day, f"T{n}", f"{10 + n + 9 * (d == 7)}{mark}{(d * n) % 100:02}")
+        (
+            day,
+            f"T{n}",
+            f"{10 + n + 9 * (d == 7)}{mark}{(d * n) % 100:02}",
+            str(d),
+            f"{n * d}{mark}5",
+        )
         for n in range(60)
         for d, day in enumerate(days)
         if (d + n) % 11
     ]
     content = "\n".join(
-        [*(delimiter.join(row) for row in [("date", "ticker", "close"), *rows]), last]
+        [
+            *(
+                delimiter.join(row)
+                for row in [("date", "ticker", "close", "volume", "value_traded"), *rows]
+            ),
+            last,
+        ]
     )
     found = []
     for least in (0, 10**9):
@@ -274,4 +287,4 @@ def test_reading_by_column_records_what_reading_by_row_does(
             "import prices "
             f"{ledger.file(content.replace('T0' + delimiter + '10', 'T0' + delimiter + '11', 1))}"
         )
-    assert found[0] == found[1] and len(found[0][0]) == len(days) + bool(last)
+    assert found[0] == found[1] and len(found[0][0]) == 2 * len(days) + bool(last)
