@@ -70,14 +70,20 @@ _COLUMNS = (
     Column(
         "ex_date",
         "date",
-        "data ex,fecha ex,fecha ex derecho,ex dividend date,ex div date,ex/eff date,ex",
+        "data ex,fecha ex,fecha ex derecho,ex dividend date,ex dividend,ex div date,ex/eff date,ex",
         general="date,data,fecha",
     ),
-    Column("last_cum_date", "date", "data com,último dia com,última data com,cum date"),
+    Column(
+        "last_cum_date", "date", "data com,negócios com até,último dia com,última data com,cum date"
+    ),
     TICKER,
     Column("kind", "text", "type,tipo,evento,provento,action,event", required=True),
     Column(
-        "amount", "number", "valor bruto,bruto,gross amount,valor,monto,importe,value", unit="money"
+        "amount",
+        "number",
+        "valor por ação,amount per share,dividend per share,valor bruto,bruto,gross amount",
+        unit="money",
+        general="valor,monto,importe,value",
     ),
     Column("ratio", "number", "proporção,proporción,fator,factor,razão,razón", unit="fraction"),
     Column("price", "number", "preço,precio", unit="money"),
@@ -137,7 +143,7 @@ def _from_row(row: Row) -> ActionRow:
         given = row.per_share(name)
         return given if name in KINDS[kind].needs else given or None
 
-    is_cum = "last_cum_date" in row.table.places and row.cell("ex_date") is None
+    is_cum = "last_cum_date" in row.table.places and row.date("ex_date") is None
     dated = "last_cum_date" if is_cum else "ex_date"
     return ActionRow(
         row.place,
@@ -150,7 +156,9 @@ def _from_row(row: Row) -> ActionRow:
         amount=term("amount"),
         ratio=ratio,
         price=term("price"),
-        other=row.text("other"),
+        other=row.text("other")
+        if "other" in KINDS[kind].needs or row.text("other") != "NA"
+        else None,
         tax_rate=row.proportion("tax_rate"),
         market=row.market(),
         fraction=row.proportion("fraction") or None,

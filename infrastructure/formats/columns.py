@@ -37,11 +37,18 @@ TICKER = Column(
 MARKET = Column("market", "text", "mic,mercado,bolsa")
 
 
-CURRENCY_CODE = Column("currency", "text", "moeda,moneda,ccy,currency code")
+CURRENCY_CODE = Column(
+    "currency",
+    "text",
+    "moeda,moneda,ccy,crncy,currency code,price currency,quote currency,trading "
+    "currency,dividend currency,payment currency",
+)
 
 
 PER = Column(
-    "quoted_per", "number", "fator de cotação,fatcot,quotation factor,por quantas ações,per shares"
+    "quoted_per",
+    "number",
+    "fator de cotação,fatcot,quotation factor,por quantas ações,por lote de,per shares",
 )
 
 

@@ -69,13 +69,24 @@ def parse_date(cell: str, order: str | None) -> date:
         ) from None
 
 
-def moment_in(cell: str) -> datetime | None:
+def looks_like_one(cell: object) -> bool:
+    bare = _TIME.sub("", str(cell)[:80])
+    return bool(_YEAR_LAST.fullmatch(bare) or (_YEAR_FIRST.fullmatch(bare) and not bare.isdigit()))
+
+
+def moment_in(cell: str, day: date) -> datetime | None:
     """An instant whose day depends on the market's zone. A midnight only stands for its date."""
-    try:
-        moment = datetime.fromisoformat(re.sub(" ?UTC$", "Z", cell)) if len(cell) > 16 else None
-    except ValueError:
+    found = _TIME.search(cell[:80])
+    if not found or not found[4]:
         return None
-    return moment if moment and moment.tzinfo and any(moment.timetuple()[3:6]) else None
+    hour, minute = map(int, re.findall("[0-9]+", found[0])[:2])
+    hour = hour % 12 + 12 * (found[3].upper() == "PM") if found[3] else hour
+    try:
+        zone = found[4].upper().replace("UTC", "Z")
+        moment = datetime.fromisoformat(f"{day}T{hour:02}:{minute:02}{zone}")
+    except ValueError:
+        raise Refusal(f"{cell[:40]!r} has a time or zone that cannot be read") from None
+    return moment if hour or minute else None
 
 
 def within_range(day: date) -> date:

@@ -15,6 +15,10 @@ _POWERS = {
     6: "millions?|milh[oõ]es|millones|mn|mm",
     7: "crores?|cr",
 }
+_CODES = (
+    "AED ARS AUD BDT CLP CNH CNY COP CZK DKK EGP HKD HUF IDR ILA ILS KRW KWD MYR NOK NZD PEN PHP "
+    "PKR PLN QAR RON RUB SAR SEK SGD THB TRY TWD VND ZAC ZAR"
+).replace(" ", "|")
 _FILLER = r"\b(?:in|em|en|de|of|qty|shs)\b|[\s,]"
 _PERCENT = r"%|\b(?:pct|percent|per cent)\b"
 
@@ -34,8 +38,10 @@ def heading(written: str) -> Heading:
     unit = re.search(rf"[(\[]([^)\]]*)[)\]]|_(lacs)$|\s({CURRENCY})$", name, re.I)
     if unit:
         rest = next(filter(None, unit.groups()), "")
-        money = re.search(rf"{CURRENCY}|\b(?!MIL|QTY|SHS)[A-Z]{{3}}\b|GBp", rest)
-        rest = re.sub(_FILLER, "", rest.replace(money[0], "") if money else rest, flags=re.I)
+        money = re.search(rf"{CURRENCY}|\b(?:{_CODES})\b|GBp", rest)
+        rest = rest.replace(money[0], "") if money else rest
+        # Other capitals, such as EOD, only qualify the name.
+        rest = re.sub(_FILLER, "", re.sub(r"^(?!MIL)[A-Z]{3}$", "", rest), flags=re.I)
         power = next((n for n, words in _POWERS.items() if re.fullmatch(words, rest, re.I)), 0)
         # Anything else in brackets is a part of the name.
         if power or not rest:
@@ -72,7 +78,8 @@ class Column(NamedTuple):
         return []
 
     def is_named_by(self, given: Heading) -> bool:
-        return given.key in _keys(self.name, self.aliases)
+        has_unit = given.is_percent or given.currency
+        return given.key in _keys(self.name, self.aliases, self.general if has_unit else "")
 
     def is_guessed_from(self, given: Heading) -> bool:
         return given.key in _keys(self.general)

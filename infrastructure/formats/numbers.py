@@ -58,7 +58,7 @@ def _bare(cell: str) -> str:
 
 def currency_in(cell: str) -> str | None:
     """Its ISO code, or else the sign as written."""
-    if cell[:1].isdigit() and cell[-1].isdigit():
+    if not cell or (cell[0].isdigit() and cell[-1].isdigit()):
         return None
     found = re.search(CURRENCY, cell[:_LONGEST], re.IGNORECASE)
     sign = "GBX" if "GBp" in cell else found and found[0].upper()

@@ -22,18 +22,19 @@ from infrastructure.formats.table import Table
 
 _B3_QUANTITY = {"qtdeteorica": "dmy", "theoreticalquantity": "mdy"}
 _QUANTITY = (
-    "Qtde. Teórica,Theoretical Quantity,quantidade teórica,quantidade,qtde,cantidad,qty,shares,"
+    "Qtde. Teórica,Theoretical Quantity,quantidade teórica,index "
+    "shares,quantidade,qtde,cantidad,qty,shares,"
     "shares held,cotas,shares/par value"
 )
 COLUMNS = (
     TICKER,
     Column("quantity", "number", _QUANTITY, True, "shares"),
     MARKET,
-    Column("asset_class", "text", "classe de ativo,clase de activo,asset type"),
+    Column("asset_class", "text", "classe de ativo,clase de activo,asset type,security type"),
     Column("sector", "text", "setor"),
 )
 _NO_STOCK = re.compile(
-    "cash|caixa|efectivo|moneymarket|futur|forward|swap|option|derivativ|fixedincome|rendafixa|^fx$"
+    "cash|caixa|efectivo|moneymarket|futur|forward|swap|option|derivativ|bond|fixedincome|rendafixa|^fx$"
 )
 _TOTAL = {
     "quantidadeteoricatotal",
@@ -111,14 +112,15 @@ def _from_table(table: Table, report: Report) -> Portfolio:
 
 def _is_footer(row: Row) -> bool:
     first, *others = (cell for cell in row.cells if cell != "")
-    return (not others and len(str(first).split()) > 3) or (not others and len(str(first)) > 16)
+    is_misdelimited = re.search(r"[;\t|] ?[0-9]", words := str(first))
+    return not others and not is_misdelimited and (len(words.split()) > 3 or len(words) > 16)
 
 
 def _is_no_stock(row: Row) -> bool:
     """A fund's holdings file lists these beside its stocks."""
     kind, sector = (name_key(row.text(name) or "") for name in ("asset_class", "sector"))
     is_unnamed = row.cells[row.table.places["ticker"] :][:1] == ["-"]
-    return is_unnamed or sector.startswith("cashand") or bool(_NO_STOCK.search(kind))
+    return is_unnamed or sector.startswith("cashandor") or bool(_NO_STOCK.search(kind))
 
 
 def _as_b3_file(portfolio: Portfolio, table: Table, order: str, report: Report) -> None:

@@ -17,7 +17,7 @@ from domain.arithmetic import EXACT, trimmed
 from domain.errors import Refusal
 from domain.review.tradability import VALUE_SCALE, Trading
 from domain.securities import clean_ticker
-from infrastructure.formats import dates
+from infrastructure.formats import dates, limits
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.headers import Heading
 from infrastructure.formats.quotes import Quote, price_table, warn_of_suffixes
@@ -110,7 +110,11 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
             or table.headings["close"].key == "adjclose"
         ):
             return None
+        if table.header[-1] == "":
+            return None
         columns = _streamed(file, table)
+        if columns.first_row + len(columns.day_of) - 1 != _lines_in(file):
+            return None
         table.account(own)
     except (Refusal, pa.ArrowException):
         return None
@@ -120,8 +124,17 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
     return columns
 
 
+def _lines_in(file: InputFile) -> int:
+    """If there are more than rows, a quote has run on."""
+    lines, last = 0, b"\n"
+    with file.open() as stream:
+        while chunk := stream.read(limits.MEGABYTE):
+            lines, last = lines + chunk.count(b"\n"), chunk[-1:]
+    return lines + (last != b"\n")
+
+
 def _streamed(file: InputFile, table: Table) -> PriceColumns:
-    skipped = len(table.above) + 1
+    skipped, mark = len(table.above) + 1, table.hints.decimal_mark or table.own_decimal_mark
     names = {place: name for name, place in table.places.items()}
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {name: pa.string() if name in _PLACES else coded for name in table.places}
@@ -143,7 +156,7 @@ def _streamed(file: InputFile, table: Table) -> PriceColumns:
                 part.append(
                     _coded(column, seen[name])
                     if name in seen
-                    else _units(column, _PLACES[name], table.decimal_mark)
+                    else _units(column, _PLACES[name], mark)
                 )
     if not parts["close"]:
         raise Refusal("it has no rows")
@@ -178,7 +191,9 @@ def _days(written: list[str], table: Table) -> list[date]:
         if table.hints.date_order
         else set(map(dates.order_shown_by, written))
     )
-    if len(orders := orders - {None}) > 1 or any(map(dates.moment_in, written)):
+    if len(orders := orders - {None}) > 1 or any(
+        len(cell) > 19 and dates.moment_in(cell, date.min) for cell in written
+    ):
         raise Refusal("its dates need more than one rule")
     return [dates.parse_date(cell, next(iter(orders), None)) for cell in written]
 

@@ -24,7 +24,7 @@ from infrastructure.formats.headers import Column
 from infrastructure.formats.rows import Row
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.table import Table, table_sheets
-from infrastructure.formats.vendors import VENDOR_SUFFIXES, ticker_in_name, unstacked
+from infrastructure.formats.vendors import VENDOR_SUFFIXES, is_ticker, ticker_in_name, unstacked
 
 
 class Listing(NamedTuple):
@@ -58,7 +58,7 @@ class Quote(NamedTuple):
 
 _CLOSE = (
     "fechamento,preço de fechamento,cierre,precio de cierre,closing price,close price,ClsPric,"
-    "close/last,último,LastPric"
+    "close/last,último,LastPric,last price,last"
 )
 _TRADES = (
     "negócios,número de negócios,operaciones,number of trades,no of trades,TradQty,TtlNbOfTxsExctd"
@@ -89,17 +89,22 @@ def price_table(file: InputFile, hints: Hints) -> tuple[Table, bool]:
     """Also says whether it has a vendor's shape, and no column of tickers as the store has them."""
     sheets = table_sheets(file, hints)
     vendors = replace(hints, suffixes=(*hints.suffixes, *VENDOR_SUFFIXES))
+    chosen = tuple(pair for pair in hints.columns if pair[0] != "date")
     if long := next(filter(None, (unstacked(sheet, DATE, CLOSE, hints) for sheet in sheets)), None):
-        return Table.recognised(file, _LAYOUTS, replace(vendors, columns=()), [long])[1], True
+        return Table.recognised(file, _LAYOUTS, replace(vendors, columns=chosen), [long])[1], True
     try:
         table = Table.recognised(file, _LAYOUTS, replace(hints, ticker=None), sheets)[1]
     except Refusal:
-        if not (ticker := hints.ticker or ticker_in_name(file.name)):
-            # The last layout is the one that the refusal asks for.
-            return Table.recognised(file, {"": _LAYOUTS["closes"]}, hints, sheets)[1], False
-        return Table.recognised(
-            file, {"": _LAYOUTS["closes"]}, replace(vendors, ticker=ticker), sheets
-        )[1], True
+        ticker, closes = hints.ticker or ticker_in_name(file.name), {"": _LAYOUTS["closes"]}
+        _, table = Table.recognised(file, closes, replace(vendors, ticker=ticker), sheets)
+        if not hints.ticker and (
+            named := next(filter(is_ticker, table.passed_over().values()), None)
+        ):
+            raise Refusal(
+                f"{file.name} has no column ticker, yet holds {named!r}; name that column with "
+                "--column ticker=HEADER, or give --ticker"
+            ) from None
+        return table, True
     is_stooq = table.header[table.places["ticker"]] == "<TICKER>"
     table.hints = vendors if is_stooq else hints
     return table, is_stooq
@@ -144,7 +149,9 @@ class _Quoting:
     def quote(self, row: Row) -> Quote | None:
         places, market = self.table.places, row.market()
         segment, series = row.text("b3_segment"), row.text("series")
-        is_other = segment not in (None, "CASH") or (self.is_nse and series not in _NSE_EQUITY)
+        is_other = (segment or "cash").lower() != "cash" or (
+            self.is_nse and series not in _NSE_EQUITY
+        )
         if is_other or (market and name_key(market) in _OTHER_SEGMENTS):
             row.leave_out("as not of the cash market in shares")
             return None

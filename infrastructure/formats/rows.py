@@ -86,7 +86,8 @@ class Row:
 
     def moment(self, column: str) -> datetime | None:
         cell = self.cell(column)
-        return dates.moment_in(cell) if isinstance(cell, str) else None
+        day = self.date(column) if isinstance(cell, str) and ":" in cell else None
+        return dates.moment_in(str(cell), day) if day else None
 
     def ticker(self) -> str:
         given = self.table.hints.ticker if "ticker" not in self.table.places else None
@@ -98,17 +99,15 @@ class Row:
 
     def currency(self, *columns: str) -> str | None:
         """Of these amounts, as their cells, their headers or the currency column have it."""
-        named = self.text("currency")
+        named = None if self.cell("currency") in _MISSING else self.text("currency")
+        word = named and name_key(named.split()[0])
         said = {
-            named
-            and (numbers.currency_in(named) or _CURRENCIES.get(name_key(named), named.upper()))
+            named and (numbers.currency_in(named) or _CURRENCIES.get(word or "", named.upper()))
         }
         for column in columns:
             if (cell := self.cell(column)) is not None:
-                said |= {
-                    self.table.headings[column].currency,
-                    (isinstance(cell, str) and numbers.currency_in(cell)) or None,
-                }
+                sign = cell if isinstance(cell, str) else getattr(cell, "sign", "")
+                said |= {self.table.headings[column].currency, numbers.currency_in(sign)}
         found = sorted(filter(None, said - {"$"}))
         if len(found) > 1:
             raise Refusal(f"it is in both {' and '.join(found)}; use one currency")
@@ -169,7 +168,9 @@ class Row:
         if isinstance(cell, str) and numbers.currency_in(cell):
             raise Refusal(f"{column} is {cell!r}, which is money and no count")
         # R writes a round number as 2e+05, and loses nothing.
-        is_round = isinstance(cell, str) and re.fullmatch(r"[1-9](\.[0-9]{1,2})?e\+[0-9]{2}", cell)
+        is_round = isinstance(cell, str) and re.fullmatch(
+            r"[1-9]([.,][0-9]{1,4})?e\+[0-9]{2}", cell
+        )
         if isinstance(cell, str) and int(value.as_tuple().exponent) > 0 and not is_round:
             raise Refusal(
                 f"{column} is {cell!r}: a spreadsheet has cut its digits; save it in full"
@@ -191,7 +192,7 @@ class Row:
             if cell is not None and self.table.headings[column].is_percent:
                 if isinstance(cell, str) and not cell.endswith("%"):
                     cell += "%"
-                elif type(cell) is Decimal:
+                elif isinstance(cell, Decimal) and not isinstance(cell, Percent):
                     cell = cell.scaleb(-2, EXACT)
             if isinstance(cell, str):
                 return None if cell in _MISSING else parse(cell, self.table.decimal_mark)

@@ -133,7 +133,7 @@ def _float_shares(row: Row) -> int | None:
 
 
 def _from_row(row: Row) -> SecurityRow | None:
-    if row.text("b3_segment") not in (None, "CASH"):
+    if (row.text("b3_segment") or "cash").lower() != "cash":
         row.leave_out("as not of the cash market in shares")
         return None
     country = row.text("country")

@@ -60,6 +60,12 @@ class Percent(Decimal):
     """A workbook's cell that is shown as a percentage."""
 
 
+class Money(Decimal):
+    """A workbook's cell that is shown in a currency."""
+
+    sign: str
+
+
 def sheets_of(file: InputFile, hints: Hints) -> list[Sheet]:
     file = file.alone()
     if file.head.startswith(b"PAR1"):
@@ -109,6 +115,8 @@ def _delimited(name: str, text: str, delimiter: str) -> Iterator[tuple[int, Cell
             if line.end() - start > 2 * limits.LINE_CHARACTERS:
                 raise csv.Error(f"over the limit of {limits.LINE_CHARACTERS:,} characters a line")
             yield line[0]
+        if start >= 0 and len(text[start:].strip().splitlines()) > 1:
+            raise csv.Error("the file ends inside a cell")
 
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -144,7 +152,11 @@ def _cell(value: object) -> Cell:
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value)
     if isinstance(value, tuple):
-        return Percent(f"{value[0]:.15g}")
+        if value[1] == "%":
+            return Percent(f"{value[0]:.15g}")
+        money = Money(f"{value[0]:.15g}")
+        money.sign = value[1]
+        return money
     if isinstance(value, Decimal):
         return value
     if isinstance(value, float) and not math.isfinite(value):

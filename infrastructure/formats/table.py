@@ -13,7 +13,7 @@ from infrastructure.formats import dates, limits, numbers
 from infrastructure.formats.files import ColumnsRead, InputFile, Report
 from infrastructure.formats.headers import Column, Heading, heading, places_of, require_known
 from infrastructure.formats.rows import Row
-from infrastructure.formats.sheets import Cells, Hints, Sheet, sheets_of
+from infrastructure.formats.sheets import Cell, Cells, Hints, Sheet, sheets_of
 
 T = TypeVar("T")
 
@@ -123,6 +123,26 @@ class Table:
         given = self.hints.decimal_mark
         return given or self._convention("number", numbers.decimal_mark_shown_by, "decimal marks")
 
+    @property
+    def own_decimal_mark(self) -> str | None:
+        """As the columns that are read show it, whatever the others do."""
+        read = [
+            self.places[c.name]
+            for c in self._columns
+            if c.kind == "number" and c.name in self.places
+        ]
+        return (
+            self.decimal_mark
+            if self._evidence(sorted(read), numbers.decimal_mark_shown_by)
+            else None
+        )
+
+    def passed_over(self) -> dict[str, Cell]:
+        """The first cell of each column that is not read."""
+        _, cells = next(self.body(), (0, []))
+        pairs = enumerate(zip(self.header, cells, strict=False))
+        return {str(name): cell for n, (name, cell) in pairs if n not in self.places.values()}
+
     @cached_property
     def date_order(self) -> str | None:
         shown_by = cache(dates.order_shown_by)
@@ -205,6 +225,10 @@ class Table:
                     )
             given = self.headings.get(column.name)
             rivals = [o for o in ignored if given and given.key in heading(o).key]
+            if column.kind == "date" and given and column.is_guessed_from(given):
+                rivals += (
+                    name for name, cell in self.passed_over().items() if dates.looks_like_one(cell)
+                )
             if given and rivals and column.is_guessed_from(given):
                 report.warn(
                     "general-header",

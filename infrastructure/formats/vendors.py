@@ -6,6 +6,7 @@ from itertools import islice
 
 from domain.errors import Refusal
 from domain.free_float.holders import name_key
+from infrastructure.formats import dates
 from infrastructure.formats.columns import TICKER
 from infrastructure.formats.headers import Column, heading
 from infrastructure.formats.sheets import Cells, Hints, Sheet
@@ -13,7 +14,10 @@ from infrastructure.formats.sheets import Cells, Hints, Sheet
 VENDOR_SUFFIXES = (".SA", ".MX", ".US", ".NS", ".BO", ".TO", ".DE", ".PA", ".HK", ".AX", ".L")
 _TICKER = re.compile(r"[A-Z0-9][A-Z0-9.&*-]{0,15}")
 _MOST_TITLES = 10
-_FIELDS = {"open", "high", "low", "close", "adjclose", "volume", "ticker", "price", "total"}
+_FIELDS = re.compile(
+    "open|high|low|close|adjclose|last|vol|volume|vwap|qty|px|value|bid|ask|change|settle|trades|"
+    "ticker|price|total|valor|abertura|maxima|minima"
+)
 
 Places = dict[str, dict[str, int]]
 """For each ticker, the place of each of its fields."""
@@ -23,7 +27,17 @@ def ticker_in_name(name: str) -> str | None:
     """`PETR4.SA.csv` or `yahoo_PETR4.csv`. A word in lower case is none."""
     stem = re.sub(r"\.(csv|txt|tsv|xlsx?|parquet)$", "", name.rpartition("/")[2], flags=re.I)
     found = [w for w in re.split(r"[_ ]", stem) if _TICKER.fullmatch(w) and not w[0].isdigit()]
-    return found[0] if len(found) == 1 else None
+    is_sure = len(found) == 1 and (found[0] == stem or len(found[0]) > 2)
+    return found[0] if is_sure else None
+
+
+def is_ticker(cell: object) -> bool:
+    return (
+        isinstance(cell, str)
+        and bool(_TICKER.fullmatch(cell))
+        and cell[0].isalpha()
+        and cell != "NA"
+    )
 
 
 def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet | None:
@@ -41,7 +55,8 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
     places = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
     skipped = max(header + 1, 2) if places else header + 1
     width = len(top[0 if places else header])
-    if not places and dated and not (hints.ticker or hints.columns):
+    is_dated = dated or (top[0][:1] == [""] and top[1] and dates.looks_like_one(top[1][0]))
+    if not places and is_dated and not (hints.ticker or dict(hints.columns).keys() - {"date"}):
         places = _wide(top[header], day, close)
     if not places:
         return None
@@ -65,7 +80,7 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
 
 
 def _are_tickers(names: list[str]) -> bool:
-    is_field = (name_key(name) in _FIELDS for name in names)
+    is_field = (_FIELDS.fullmatch(name_key(name)) for name in names)
     return (
         all(map(_TICKER.fullmatch, names))
         and not any(is_field)
@@ -73,28 +88,41 @@ def _are_tickers(names: list[str]) -> bool:
     )
 
 
+def _unmerged(row: list[str]) -> list[str]:
+    """A workbook merges the cells over a group of columns."""
+    filled = row[:2]
+    for cell in row[2:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
 def _stacked(fields: list[str], tickers: list[str]) -> Places | None:
     """yfinance has a row of fields and a row of tickers, in either order."""
+    fields, tickers = _unmerged(fields), _unmerged(tickers)
     is_labelled = all(
         name_key(row[0]) in ("", "date", "ticker", "price") for row in (fields, tickers) if row
     )
     if (
         len(fields) != len(tickers)
         or not is_labelled
-        or "Close" not in fields
-        or not _are_tickers(tickers[1:])
+        or not {"Close", "Adj Close"}.intersection(fields)
+        or not _are_tickers([name for name in tickers[1:] if name[:1] != "^"])
     ):
         return None
     places: Places = {}
     for place, (field, ticker) in enumerate(zip(fields, tickers, strict=True)):
-        if place:
+        if place and ticker[0] != "^":
             places.setdefault(ticker, {})[field] = place
     return places
 
 
 def _wide(header: list[str], day: int, close: Column) -> Places | None:
     """Economatica writes the field, its adjustment and its currency above each ticker."""
-    lines = {n: cell.splitlines() for n, cell in enumerate(header) if cell and n != day}
+    lines = {
+        n: cell.splitlines()
+        for n, cell in enumerate(header)
+        if cell[:1] not in ("", "^") and n != day
+    }
     for each in lines.values():
         each[-1] = each[-1].upper() if each[-1].upper().endswith(VENDOR_SUFFIXES) else each[-1]
     tickers = [each[-1] for each in lines.values()]

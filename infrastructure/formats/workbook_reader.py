@@ -9,6 +9,8 @@ from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
+_SIGN = re.compile(r"\[\$([^]-]+)|([A-Z]{1,3}\$|[€£])")
+
 
 def _cap(memory: int) -> None:
     with suppress(ImportError, ValueError, OSError):  # Not every system has such caps.
@@ -40,7 +42,7 @@ def _read(data: bytes, wanted: str | None, cells: int, characters: int, columns:
 
 
 def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
-    """The library drops formats, two of which are part of a cell: percent, and leading zeros."""
+    """The library drops formats, and a percentage, currency or leading zero is part of a cell."""
 
     def found(part: str, path: str) -> list[ElementTree.Element]:
         return (
@@ -55,6 +57,7 @@ def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
         str(number): code
         for number, style in enumerate(found("xl/styles.xml", "{*}cellXfs/*"))
         if re.fullmatch(r"0{2,20}|[#0.,]+ ?%", code := codes.get(style.get("numFmtId"), ""))
+        or _SIGN.search(code)
     }
     parts = {r.get("Id"): r.get("Target", "") for r in found("xl/_rels/workbook.xml.rels", "*")}
     for sheet in found("xl/workbook.xml", "{*}sheets/*") if styles else ():
@@ -76,7 +79,9 @@ def _shown(value: Any, code: str) -> Any:
     if type(value) not in (int, float):
         return value
     if code.endswith("%"):
-        return (value,)
+        return value, "%"
+    if sign := _SIGN.search(code):
+        return value, sign[1] or sign[2]
     return f"{int(value):0{len(code)}}" if value == int(value) else value
 
 

@@ -48,6 +48,25 @@ def parquet():
         ("Ticker,CCCC3,CCCC3\nPrice,Low,Close\n2025-02-13,1,10.5\n2025-02-14,1,10.7", None, ""),
         (PLAIN.replace("CCCC3", "CCCC3.SA"), None, "--strip-suffix .SA"),
         ("Prices\n\ncccc3.sa,Date,\n10.5,2025-02-13,\n10.7,2025-02-14,", None, ""),
+        ('"","CCCC3","^BVSP"\n2025-02-13,10.5,9\n2025-02-14,10.7,9', None, ""),
+        ("DATE,LAST,VOL\n2025-02-13,10.5,9\n2025-02-14,10.7,9", "CCCC3.csv", ""),
+        (
+            "Ticker,CCCC3,\nPrice,Close,Adj Close\n2025-02-13,1,10.5\n2025-02-14,1,10.7",
+            None,
+            "--column 'close=Adj Close'",
+        ),
+        (
+            "date,ticker,Close (EOD)\n02/14/2025 01:00 UTC,CCCC3,10.5\n02/14/2025 6:00 PM "
+            "-03:00,CCCC3,10.7",
+            None,
+            "",
+        ),
+        (
+            "date,ticker,close,moeda\n2025-02-13,CCCC3,10.5,Real "
+            "brasileiro\n2025-02-14,CCCC3,10.7,NA",
+            None,
+            "",
+        ),
         (PLAIN.replace("close", "px"), None, "--column close=PX"),
         (PLAIN + "2025-02-17,CCCC3,null", None, ""),
         (
@@ -70,7 +89,7 @@ def parquet():
         (parquet(), "p.parquet", ""),
         (zipped(**{"p.parquet": parquet()}), "p.zip", ""),
     ],
-    ids=range(15),
+    ids=range(20),
 )
 def test_each_shape_gives_the_plain_tables_closes(ledger, content, name, options):
     assert imported(ledger, "prices", content, name, options)["descriptions"] == CLOSES
@@ -88,6 +107,12 @@ def test_each_shape_gives_the_plain_tables_closes(ledger, content, name, options
         ),
         ("actions", "ex_date,ticker,kind,Amount (%)\n2025-02-04,AAAA3,dividend,1", "another unit"),
         ("actions", "ex_date,ticker,kind,Fator (%)\n2025-02-04,AAAA3,split,300", "two ways"),
+        ("prices", "date,ticker,close,Price Currency\n2025-02-04,AAAA3,10,USD", "in USD"),
+        (
+            "prices",
+            'date,ticker,close,note\n2025-02-04,AAAA3,10,"a\n2025-02-05,AAAA3,10,b',
+            "unclosed quote",
+        ),
         ("prices", "date,ticker,Close (GBp)\n2025-02-04,AAAA3,10", "in GBX"),
         ("prices", "date,ticker,close,volume\n2025-02-04,AAAA3,10,R$ 500", "money and no count"),
         ("prices", "date,ticker,close,volume\n2025-03-04,AAAA3,10,500", "closed"),
@@ -143,6 +168,13 @@ def test_units_in_headers_are_converted_and_the_columns_are_accounted_for(pair):
             "1",
             ["general-header"],
         ),
+        (
+            "Date,Record,ticker,kind,Valor,Valor por "
+            "ação\n2025-02-13,2025-02-14,AAAA3,dividend,9,1",
+            "02-13",
+            "1",
+            ["general-header"],
+        ),
         ("Data-com,ticker,kind,amount\n2025-02-28,AAAA3,dividend,1", "03-05", "1", []),
         (
             "Data,ticker,kind,Valor,Por quantas ações\n2025-02-14,AAAA3,dividend,4,1000",
@@ -176,6 +208,8 @@ def test_a_workbook_gives_what_it_shows(pair):
 
     codes = saved("date,ticker,close", ["2025-02-04", 973, 3.5], {"B2": "000000"})
     assert pair(f"import prices {codes}")["descriptions"] == ["BVMF closes of 000973 3.5"]
+    dollars = saved("date,ticker,close", ["2025-02-04", "AAAA3", 3.5], {"C2": '"US$" #,##0.00'})
+    assert "in USD" in pair.refused(f"import prices {dollars}")
     split = saved("ex_date,ticker,kind,ratio", ["2025-02-05", "AAAA3", "split", 3], {"D2": "0%"})
     assert "300% could be read two ways" in pair.refused(f"import actions {split}")
 
@@ -288,3 +322,20 @@ def test_reading_by_column_records_what_reading_by_row_does(
             f"{ledger.file(content.replace('T0' + delimiter + '10', 'T0' + delimiter + '11', 1))}"
         )
     assert found[0] == found[1] and len(found[0][0]) == 2 * len(days) + bool(last)
+
+
+def test_a_files_name_does_not_override_a_column_of_tickers(pair):
+    named = pair.file("date,stock,close\n2025-02-13,AAAA3,10\n2025-02-14,BBBB3,20", "AAAA3.csv")
+    assert "--column ticker=" in pair.refused(f"import prices {named}")
+
+
+@pytest.mark.parametrize(
+    "last, late, cause", [("", "6", "more cells"), ("note", '"a', "unclosed quote")]
+)
+def test_reading_by_column_misses_no_fault_in_a_column_that_it_passes_over(
+    ledger, monkeypatch, last, late, cause
+):
+    monkeypatch.setattr("infrastructure.formats.limits.BY_ROWS_BYTES", 0)
+    rows = [f"2025-02-13,T{n},10.5,{late if n == 4990 else ''}" for n in range(5000)]
+    table = ledger.file("\n".join([f"date,ticker,close,{last}", *rows]))
+    assert cause in ledger.refused(f"import prices {table}")
