@@ -65,6 +65,9 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
         except Outrun:
             time.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.5)))
             continue
+        # The projector decodes the entry afresh, and two copies of years of prices are one too
+        # many.
+        del before, draft, events
         receipt.warnings += [*_clock_warnings(head, entry), *_project(store)]
         return receipt
     raise Refusal("other writers kept getting in first, so nothing was recorded; try again")
