@@ -1,5 +1,6 @@
 """Where each rule comes from. A clause is numbered here once; its sentences are by its code."""
 
+from functools import lru_cache
 from typing import Literal, NamedTuple, Self
 
 from domain.methodology import Methodology
@@ -14,7 +15,7 @@ class Clause(NamedTuple):
     """The section of S&P's float document that takes its place, if one does."""
 
     def __call__(self, sentence: str = "") -> "Rule":
-        return Rule(self, sentence)
+        return _rule(self, sentence)
 
 
 class Rule(str):
@@ -48,6 +49,7 @@ class Rule(str):
         return Rule(Clause("sp", section) if section else Clause("methodology"), self.sentence)
 
 
+_rule = lru_cache(maxsize=1024)(Rule)  # A replay cites one for each dividend.
 _MAINTENANCE = "factor maintenance"
 
 ARITHMETIC = Clause("")
