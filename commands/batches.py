@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from commands.drafts import Change, Draft, Request
+from commands.drafts import LONGEST_REASON, Change, Draft, Request
 from domain.errors import Refusal
 from domain.events import FactCancelled
 from domain.events.governance import AppliedLine, LinesApplied
@@ -19,7 +19,6 @@ from infrastructure.formats import limits
 from infrastructure.formats.files import InputFile, Report
 from projections.checks.conflicts import conflicts
 
-_LONGEST_REASONS = 4000
 STAND_ALONE = (
     "init",
     "approve",
@@ -58,7 +57,7 @@ def apply(path: str, parse: Callable[[list[str]], tuple[Request, Change]]) -> Ch
     return Change(
         lambda draft: _draft_all(draft, file.name, lines),
         list(sources),
-        reason=reasons[:_LONGEST_REASONS] or None,
+        reason=reasons[:LONGEST_REASON] or None,
     )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from commands.drafts import Draft
 from commands.drafts import Request as Request
-from commands.receipts import Receipt
 from domain import events as ev
 from domain.batches import events_by_command
 from domain.errors import counted
@@ -15,9 +14,9 @@ from projections.reports.details import details
 from projections.reports.effects import effects
 
 
-def check(draft: Draft, events: Sequence[ev.Event], receipt: Receipt, *, is_final: bool) -> None:
-    """Refuse what cannot be recorded, and otherwise fill in the receipt."""
-    before, report = draft.cached, draft.report
+def check(draft: Draft, events: Sequence[ev.Event], *, is_final: bool) -> None:
+    """Refuse what cannot be recorded, and otherwise fill in its receipt."""
+    before, report, receipt = draft.cached, draft.report, draft.receipt
     book = before.book.with_pending(events)
     places = {fact.id: place for fact, place in zip(book.pending, draft.places, strict=False)}
     is_unread = bool(report.problems)

@@ -25,6 +25,7 @@ from projections.index.vouching import vouched
 
 P = ParamSpec("P")
 
+LONGEST_REASON = 4000
 _CALENDAR_BEHIND = timedelta(days=14)
 # A date this far from today, or from all other dates, is more likely mistyped than meant.
 _FURTHEST_AHEAD = timedelta(days=3 * 366)

@@ -52,12 +52,7 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
         try:
             # Only now, so that a command that is refused records nothing at all.
             if head.calculation < CALCULATION and (taken := take_up(store, request.actor)).facts:
-                upgraded = [
-                    Caution(
-                        "upgraded",
-                        f"entry {taken.position} first upgraded the store: {taken.descriptions[0]}",
-                    )
-                ]
+                upgraded = upgrade_notices(taken)
                 continue
             entry = _append_or_advise(
                 store.journal, head, _with_proposal(request, draft.proposed_in), events
@@ -105,6 +100,12 @@ def take_up(
     return receipt
 
 
+def upgrade_notices(taken: Receipt) -> list[Caution]:
+    """For a command that took up the calculation on its way."""
+    first = f"entry {taken.position} first upgraded the store"
+    return [Caution("upgraded", f"{first}: {words}") for words in taken.descriptions]
+
+
 def _append_or_advise(
     journal: Journal, head: Entry, request: Request, events: Sequence[ev.Event]
 ) -> Entry:
@@ -133,24 +134,17 @@ def _project(store: Store) -> list[Caution]:
 def _clock_warnings(head: Entry, entry: Entry) -> Iterator[Caution]:
     stamp = f"{entry.recorded_at:%Y-%m-%d %H:%M} UTC"
     if entry.is_ahead_of(now()):
-        yield (
-            Caution(
-                "clock",
-                f"the journal's time is ahead of the clock, so this entry is stamped {stamp}; "
-                "check "
-                "the "
-                "clock, and give --known-at a position until that time has passed",
-            )
+        yield Caution(
+            "clock",
+            f"the journal's time is ahead of the clock, so this entry is stamped {stamp}; check "
+            "the clock, and give --known-at a position until that time has passed",
         )
     elif entry.recorded_at - head.recorded_at > _LONG_SILENCE:
         days = (entry.recorded_at - head.recorded_at).days
-        yield (
-            Caution(
-                "clock",
-                f"this entry is stamped {stamp}, {days} days after the last; check the clock, "
-                "since no "
-                "later entry can be stamped earlier",
-            )
+        yield Caution(
+            "clock",
+            f"this entry is stamped {stamp}, {days} days after the last; check the clock, since "
+            "no later entry can be stamped earlier",
         )
 
 
@@ -213,7 +207,7 @@ def _prepared(draft: Draft, request: Request) -> tuple[list[ev.Event], Receipt]:
     waits = draft.waits == "always" or (
         draft.waits == "by policy" and needs_second_person(before.book, kinds)
     )
-    check(draft, [*meant, *draft.calendar_spans], receipt, is_final=not (waits or request.dry_run))
+    check(draft, [*meant, *draft.calendar_spans], is_final=not (waits or request.dry_run))
     if request.dry_run:
         return [], replace(receipt, dry_run=True, needs_approval=waits)
     receipt.position += 1

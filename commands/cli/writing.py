@@ -10,7 +10,7 @@ import click
 
 from commands.cli.options import Command, Decorator, current, file_line, result
 from commands.cli.output import OutputLost, Section, show, warn, working
-from commands.drafts import Change, Draft, Request
+from commands.drafts import LONGEST_REASON, Change, Draft, Request
 from commands.receipts import Receipt
 from commands.recording import record
 from domain.cautions import Caution
@@ -22,7 +22,6 @@ P = ParamSpec("P")
 
 MOST_LISTED = 12
 _MOST_DETAILS = 60
-_LONGEST_REASON = 4000
 _LATER_OPTIONS = {
     "action add": ("fraction",),
     "calendar extend": ("by_hand", "closed"),
@@ -141,9 +140,9 @@ def effect_sections(effects: Sequence[IndexEffect]) -> list[Section]:
 
 def clean_reason(given: str | None, *, required: bool = False) -> str | None:
     reason = printable_name(given or "").strip() or None
-    if (required and not reason) or len(reason or "") > _LONGEST_REASON:
+    if (required and not reason) or len(reason or "") > LONGEST_REASON:
         raise click.BadParameter(
-            f"give one, of up to {_LONGEST_REASON} characters", param_hint="--reason"
+            f"give one, of up to {LONGEST_REASON} characters", param_hint="--reason"
         )
     return reason
 

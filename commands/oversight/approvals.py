@@ -85,7 +85,7 @@ def _described(history: History, entries: Entries, proposal: Proposal) -> Waitin
     try:
         _take_up(draft, proposal)
         draft.cover_events()
-        check(draft, [*events, *draft.calendar_spans], receipt, is_final=False)
+        check(draft, [*events, *draft.calendar_spans], is_final=False)
     except Refusal as refusal:
         obstacle = str(refusal)
     names = directory(history.book.with_pending(events))

@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from commands.drafts import Request
 from commands.receipts import Receipt
-from commands.recording import append, take_up
+from commands.recording import append, take_up, upgrade_notices
 from commands.session import Session
 from domain.approvals import open_proposals, policy
 from domain.calendar import default_market, markets
@@ -146,8 +146,7 @@ def rebuild(
 ) -> Reached:
     workers = Workers(processes, scheduler)
     upgraded = _take_up(session.store, session.signed(Request("upgrade", "")), workers)
-    for words in upgraded.descriptions:
-        warn(Caution("upgraded", f"entry {upgraded.position} first upgraded the store: {words}"))
+    warn(*upgrade_notices(upgraded))
     return Reached(session.store.rebuild(workers))
 
 
