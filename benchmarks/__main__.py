@@ -1,4 +1,5 @@
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from benchmarks.administration import family, review, verification
 from benchmarks.cotahist import cotahist
 from benchmarks.delivery import delivery
 from benchmarks.files import from_files
+from benchmarks.harness import ROOT
 from benchmarks.replay import history_length, peers, scaling, start_up
 
 ALL = {
@@ -33,6 +35,9 @@ parser.add_argument(
 )
 parser.add_argument("--folder", type=Path, help="keep the workloads here, to use again")
 options = parser.parse_args()
+# An installed wheel has its bytecode, and a checkout may not.
+for package in ("commands", "domain", "infrastructure", "projections"):
+    compileall.compile_dir(ROOT / package, quiet=1)
 print("| measure | result | target | met |\n| --- | --- | --- | --- |")
 with tempfile.TemporaryDirectory() as scratch:
     options.folder = options.folder or Path(scratch)

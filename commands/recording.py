@@ -13,6 +13,7 @@ from commands.drafts import Request as Request
 from commands.receipts import Receipt
 from domain import events as ev
 from domain.approvals import kinds_of, needs_second_person, packed, proposal_label
+from domain.book import Book
 from domain.cautions import Caution
 from domain.entries import CLOCK_SKEW, NO_HASH, Entry, sealed, sha256
 from domain.errors import Refusal
@@ -60,10 +61,10 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
         except Outrun:
             time.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.5)))
             continue
-        # The projector decodes the entry afresh, and two copies of years of prices are one too
-        # many.
-        del before, draft, events
-        receipt.warnings += [*_clock_warnings(head, entry), *_project(store)]
+        # The projector decodes the entry afresh, so the draft's copy of it can go.
+        book = before.book
+        del before, change, draft, events
+        receipt.warnings += [*_clock_warnings(head, entry), *_project(store, book)]
         return receipt
     raise Refusal("other writers kept getting in first, so nothing was recorded; try again")
 
@@ -119,9 +120,9 @@ def _append_or_advise(
         raise StoreUnavailable(f"{failure}. {advice}") from None
 
 
-def _project(store: Store) -> list[Caution]:
+def _project(store: Store, book: Book | None = None) -> list[Caution]:
     try:
-        store.catch_up()
+        store.catch_up(book)
     except (Refusal, MemoryError) as failure:
         return [
             Caution(

@@ -43,6 +43,8 @@ class Book:
         self._sorted: dict[type[Event], dict[str, tuple[list[date], list[Fact[Any]]]]] = {}
         self._views: dict[Hashable, tuple[Any, set[type[Event]]]] = {}
         self._reading: list[set[type[Event]]] = []
+        self._recorded: Book | None = None
+        """This book without its pending facts."""
 
     def facts(
         self, kind: type[E], scope: str | None = None, start: date = date.min, end: date = date.max
@@ -101,7 +103,9 @@ class Book:
         """The book as it would be if the next entry also held these events."""
         first = (self.position + 1) * FACTS_PER_ENTRY + len(self.pending) + 1
         facts = [Fact(first + place, event) for place, event in enumerate(events)]
-        return self._succeeded_by(Book(self.source, self.position, [*self.pending, *facts]), facts)
+        book = Book(self.source, self.position, [*self.pending, *facts])
+        book._recorded = self._recorded or self
+        return self._succeeded_by(book, facts)
 
     def following(self) -> tuple["Book", list[Fact[Event]]]:
         """The book one entry later, and that entry's facts."""
@@ -119,14 +123,20 @@ class Book:
 
     def remember(self, key: Hashable, build: Callable[[], T]) -> T:
         kept = self._views.get(key)
+        if kept is None and self._recorded:
+            kept = self._recorded._views.get(key)
+            kept = kept if kept and kept[1].isdisjoint(self._pending) else None
         if kept is None:
             self._reading.append(set())
             try:
                 kept = self._views[key] = (build(), self._reading[-1])
+                if self._recorded and kept[1].isdisjoint(self._pending):
+                    self._recorded._views[key] = kept
             finally:
                 # A refusal also depends on what was read, and a caller may keep it.
                 self._note(self._reading.pop())
         else:
+            self._views[key] = kept
             self._note(kept[1])
         return cast(T, kept[0])
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, NamedTuple
 
+import orjson
 from pydantic import AwareDatetime, Field, PlainSerializer
 
 from domain.events import Event
@@ -29,7 +30,11 @@ def sha256(data: bytes) -> str:
 
 def canonical(data: Any) -> bytes:
     """One spelling for each JSON value, so that any program can reproduce a hash."""
-    return json.dumps(data, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
+    try:
+        return orjson.dumps(data, option=orjson.OPT_SORT_KEYS)
+    except TypeError:
+        # The same spelling, more slowly, for an integer of over 64 bits.
+        return json.dumps(data, sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()
 
 
 def event_data(event: Event) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from infrastructure.journal.sqlite import SQLite
 from infrastructure.journal.sqlite_file import new_file
 from infrastructure.journal.transfer import read_lines
 from infrastructure.store import Store
+from infrastructure.tables.schema import ALL_TABLES
 
 Cells = Mapping[str, Sequence[tuple[Any, ...]]]
 
@@ -45,14 +46,11 @@ def _build(address: Address, begin: Callable[[Journal], object], tables: Cells |
         if tables is None:
             store.rebuild()
             return
-        from infrastructure.tables.schema import METADATA
 
         with store.tables.writing() as connection:
             for name, rows in tables.items():
-                METADATA.tables[name].create(connection)
-                if rows:
-                    marks = ", ".join("?" * len(rows[0]))
-                    connection.exec_driver_sql(f"INSERT INTO {name} VALUES ({marks})", list(rows))
+                connection.execute(ALL_TABLES[name].definition)
+                connection.insert(name, rows)
 
 
 def _earlier_tables(store: Store) -> Cells | None:

@@ -106,7 +106,11 @@ def _calendar(name: str, start: date | None = None, end: date | None = None) -> 
 
 @cache
 def _sample(name: str) -> Any:
-    return _calendar(name, date(2024, 1, 1), date(2024, 1, 31))
+    """Building one is slow at any length, so it has the usual years where the library does."""
+    try:
+        return _calendar(name, FIRST_DAY, date(2035, 12, 31))
+    except ValueError:
+        return _calendar(name, date(2024, 1, 1), date(2024, 1, 31))
 
 
 def market(
@@ -138,7 +142,11 @@ def span(market: MarketOpened, start: date, end: date) -> CalendarRecorded | Non
         end = min(end, last.date())
     if start >= end:
         return None
-    sessions = set(_calendar(market.calendar, start, end).sessions.date)
+    has_them = (
+        start >= FIRST_DAY >= sample.first_session.date() - 10 * DAY
+        and end <= sample.last_session.date()
+    )
+    sessions = set((sample if has_them else _calendar(market.calendar, start, end)).sessions.date)
     closed, opened = (
         set(map(date.fromisoformat, days.get(market.calendar, "").split()))
         for days in (_CLOSED, _OPEN)

@@ -14,13 +14,15 @@ from domain.versions import CALCULATION
 from infrastructure.address import Address, StoreUnavailable
 from infrastructure.journal.chain import require_intact, sealed_entry
 from infrastructure.journal.journal import Journal
+from infrastructure.tables import writer
+from infrastructure.tables.catalogue import Catalogue
+from infrastructure.tables.database import TablesDatabase
+from infrastructure.tables.reader import Checkpoint, Reader, TablesKnownAt
 from projections.index.history import History
 from projections.tables.projector import project
 
 if TYPE_CHECKING:
     from infrastructure.replay import Replayed
-    from infrastructure.tables.database import TablesDatabase
-    from infrastructure.tables.reader import Checkpoint
     from infrastructure.workers import Workers
 
 
@@ -62,9 +64,7 @@ class Store:
         self._resources.close()
 
     @cached_property
-    def tables(self) -> "TablesDatabase":
-        # SQLAlchemy takes longer to import than most commands take to run.
-        from infrastructure.tables.database import TablesDatabase
+    def tables(self) -> TablesDatabase:
 
         tables = TablesDatabase(self.journal)
         self._resources.callback(tables.close)
@@ -111,7 +111,6 @@ class Store:
         if not self.cached:
             yield History(book)
             return
-        from infrastructure.tables.reader import TablesKnownAt
 
         with suppress(StoreUnavailable, UpgradeDue):
             self.catch_up()
@@ -122,16 +121,14 @@ class Store:
             )
             yield History(book, TablesKnownAt(reader, book.position) if usable else None)
 
-    def checkpoint(self) -> "Checkpoint | None":
+    def checkpoint(self) -> Checkpoint | None:
         with self.tables.reading() as reader:
             return reader.checkpoint
 
-    def catch_up(self) -> None:
-        """Bring the tables to the journal's present head, an entry at a time."""
-        from infrastructure.tables import writer
+    def catch_up(self, book: Book | None = None) -> None:
+        """Bring the tables to the head, an entry at a time. `book` saves reading facts again."""
 
         head = self.journal.position()
-        book = None
         while True:
             with self.tables.reading() as reader:
                 checkpoint = reader.checkpoint
@@ -163,8 +160,6 @@ class Store:
 
     def rebuild(self, workers: "Workers | None" = None) -> int:
         from infrastructure.replay import replay_all
-        from infrastructure.tables import writer
-        from infrastructure.tables.catalogue import Catalogue
         from infrastructure.workers import Workers
 
         head = self.journal.head()
@@ -179,9 +174,6 @@ class Store:
     def install(self, head: Entry, parts: "list[Replayed]") -> int:
         """Replace the tables with a replay up to `head`, and whatever they have seen since."""
         from infrastructure.replay import feed_of
-        from infrastructure.tables import writer
-        from infrastructure.tables.catalogue import Catalogue
-        from infrastructure.tables.reader import Reader
 
         feed = list(feed_of(self.journal, parts))
         book = Book(self.journal, head.position)

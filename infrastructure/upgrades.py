@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import select
-
 from domain.book import Book
 from domain.entries import Entry
 from domain.events import CalculationUpgraded, ClosePublished
@@ -13,7 +11,7 @@ from infrastructure.replay import Replayed, feed_of, replay_all
 from infrastructure.store import Store
 from infrastructure.tables.catalogue import Catalogue
 from infrastructure.tables.reader import message_in
-from infrastructure.tables.schema import ADDED_TABLES, READ_TABLES
+from infrastructure.tables.schema import ADDED_TABLES
 from infrastructure.workers import Workers
 from projections.tables.layout import TABLES
 from projections.tables.upgrades import believable, upgrade_for
@@ -77,11 +75,11 @@ def install_database_rules(store: Store) -> None:
 def _has_departed(store: Store) -> bool:
     """For tables made from an earlier release's export. A close that differs now is the sign."""
     with store.tables.reading() as reader:
-        levels = READ_TABLES["levels"].c
-        differing = select(levels.date).where(
-            levels.status == "provisional", levels.published_level.is_not(None)
+        differing = (
+            "SELECT 1 FROM levels "
+            "WHERE status = 'provisional' AND published_level IS NOT NULL LIMIT 1"
         )
-        is_suspect = reader.checkpoint and reader.connection.execute(differing.limit(1)).first()
+        is_suspect = reader.checkpoint and reader.connection.value(differing)
     return bool(is_suspect) and survey(store).upgrade is not None
 
 

@@ -14,7 +14,7 @@ from infrastructure.replay import Replayed, replay_all
 from infrastructure.store import Store, now
 from infrastructure.tables import comparison
 from infrastructure.tables.reader import Reader
-from infrastructure.tables.schema import ADDED_TABLES, METADATA
+from infrastructure.tables.schema import ADDED_TABLES, ALL_TABLES
 from infrastructure.upgrades import upgrades_due
 from infrastructure.workers import Workers
 from projections.checks.audit import OLDER_CALCULATION, Finding, acknowledgements
@@ -214,7 +214,7 @@ def _check_caches(
 
 def _last_position_in(reader: Reader, tables: list[str]) -> int:
     positions = (
-        row[METADATA.tables[name].c.keys().index("position")]
+        row[ALL_TABLES[name].columns.index("position")]
         for name in tables
         if name != "checkpoint"
         for row in reader.cells(name)

@@ -85,7 +85,7 @@ def _draft_new_days(draft: Draft, columns: "PriceColumns") -> Iterable[Quote]:
             continue
         closes, scale = columns.closes(rows)
         event = PricesRecorded(
-            market=market, on=day, securities=members[key], closes=tuple(closes), scale=scale
+            market=market, on=day, securities=members[key], closes=closes, scale=scale
         )
         draft.add(event, place := columns.quote(int(rows[0])).place)
         if trading := columns.trading(rows):

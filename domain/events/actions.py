@@ -54,8 +54,9 @@ class ActionAnnounced(SecurityEvent):
         kind = KINDS.get(self.kind)
         if kind is None:
             raise ValueError(f"{self.kind!r} is no kind of action; use one of {', '.join(KINDS)}")
+        given = vars(self)
         for term in TERMS:
-            if getattr(self, term) is None:
+            if given[term] is None:
                 if term in kind.needs:
                     raise ValueError(f"{self.kind} needs {' and '.join(kind.needs)}")
             elif term not in kind.needs and term not in kind.allows:

@@ -2,9 +2,10 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from domain.arithmetic import EXACT, text
 from domain.errors import counted
@@ -51,13 +52,19 @@ class CalendarOverridden(MarketEvent):
         return f"{self.market} is {'open' if self.open else 'closed'}"
 
 
+@lru_cache(maxsize=8)
+def _shared(securities: tuple[SecurityId, ...]) -> tuple[SecurityId, ...]:
+    """Most days quote the same stocks, and hold one copy of their ids between them."""
+    return securities
+
+
 class QuotesEvent(MarketEvent):
     """One day of one market, in columns. Money is in whole units of 10^-scale.
 
     Where two standing facts quote a security on one day, the later one is a correction.
     """
 
-    securities: Many[SecurityId]
+    securities: Annotated[Many[SecurityId], AfterValidator(_shared)]
     scale: Annotated[int, Field(ge=0, le=40)]
 
     def mentions(self) -> tuple[SecurityId, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ _PLACES = {"close": 8, "trades": 0, "value_traded": 4, "volume": 0}
 @dataclass(frozen=True)
 class PriceColumns:
     file: str
-    first_row: int
+    rows: NDArray[np.int32]
+    """Each quote's number in the file."""
     days: list[date]
     tickers: list[str]
     day_of: NDArray[np.int32]
@@ -52,7 +54,7 @@ class PriceColumns:
         trades, volume = units.get("trades"), units.get("volume")
         return Quote(
             self.file,
-            self.first_row + row,
+            int(self.rows[row]),
             day,
             ticker,
             None,
@@ -82,12 +84,19 @@ class PriceColumns:
         groups = np.split(order, np.cumsum(np.bincount(self.day_of))[:-1])
         return iter(sorted(zip(self.days, groups, strict=True), key=lambda pair: pair[0]))
 
-    def closes(self, rows: NDArray[np.intp]) -> tuple[list[int], int]:
+    def closes(self, rows: NDArray[np.intp]) -> tuple[tuple[int, ...], int]:
         """In whole units, at the least scale that loses nothing."""
         units, places = self.figures["close"][rows], _PLACES["close"]
         common = int(np.gcd.reduce(units))
         spare = next(n for n in range(places, -1, -1) if common % 10**n == 0)
-        return (units // 10**spare).tolist(), places - spare
+        units //= 10**spare
+        is_small = units.max() < len(self._integers)
+        return tuple((self._integers[units] if is_small else units).tolist()), places - spare
+
+    @cached_property
+    def _integers(self) -> NDArray[np.object_]:
+        """Millions of closes take few values, and share one object for each."""
+        return np.arange(min(len(self.day_of) // 8, 10**6)).astype(object)
 
 
 def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceColumns | None:
@@ -112,9 +121,7 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
             return None
         if table.header[-1] == "":
             return None
-        columns = _streamed(file, table)
-        if columns.first_row + len(columns.day_of) - 1 != _lines_in(file):
-            return None
+        columns = _streamed(file, table, own)
         table.account(own)
     except (Refusal, pa.ArrowException):
         return None
@@ -125,7 +132,7 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
 
 
 def _lines_in(file: InputFile) -> int:
-    """If there are more than rows, a quote has run on."""
+
     lines, last = 0, b"\n"
     with file.open() as stream:
         while chunk := stream.read(limits.MEGABYTE):
@@ -133,13 +140,14 @@ def _lines_in(file: InputFile) -> int:
     return lines + (last != b"\n")
 
 
-def _streamed(file: InputFile, table: Table) -> PriceColumns:
+def _streamed(file: InputFile, table: Table, report: Report) -> PriceColumns:
     skipped, mark = len(table.above) + 1, table.hints.decimal_mark or table.own_decimal_mark
     names = {place: name for name, place in table.places.items()}
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {name: pa.string() if name in _PLACES else coded for name in table.places}
     seen: dict[str, dict[str, int]] = {"date": {}, "ticker": {}}
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in types}
+    quoted: list[NDArray[np.bool_]] = []
     with file.open() as stream:
         for batch in pcsv.open_csv(
             stream,
@@ -151,7 +159,14 @@ def _streamed(file: InputFile, table: Table) -> PriceColumns:
             pcsv.ParseOptions(delimiter=table.delimiter, ignore_empty_lines=False),
             pcsv.ConvertOptions(column_types=types, include_columns=list(types)),
         ):
-            for name, part in parts.items():
+            is_quoted = _has_figures(batch)
+            quoted.append(
+                np.from_dlpack(is_quoted.cast(pa.int8())) > 0
+                if is_quoted
+                else np.ones(len(batch), bool)
+            )
+            batch = batch.filter(is_quoted) if is_quoted else batch
+            for name, part in parts.items() if len(batch) else ():
                 column = batch[name]
                 part.append(
                     _coded(column, seen[name])
@@ -160,18 +175,43 @@ def _streamed(file: InputFile, table: Table) -> PriceColumns:
                 )
     if not parts["close"]:
         raise Refusal("it has no rows")
+    is_kept = np.concatenate(quoted)
+    if skipped + len(is_kept) != _lines_in(file):
+        raise Refusal("a quote has run on")
+    numbers = np.arange(skipped + 1, skipped + 1 + len(is_kept), dtype=np.int32)
+    report.leave_out(
+        file.name, [f"row {n}" for n in numbers[~is_kept].tolist()], "for want of a close"
+    )
     columns = {name: np.concatenate(parts.pop(name)) for name in types}
     days, tickers = _days(list(seen["date"]), table), _tickers(list(seen["ticker"]), table.hints)
     if not columns["close"].all() or len(set(days)) < len(days) or len(set(tickers)) < len(tickers):
         raise Refusal("a close is zero, or one thing is written in two ways")
     return PriceColumns(
-        file.name, skipped + 1, days, tickers, columns.pop("date"), columns.pop("ticker"), columns
+        file.name,
+        numbers[is_kept],
+        days,
+        tickers,
+        columns.pop("date"),
+        columns.pop("ticker"),
+        columns,
     )
 
 
+def _has_figures(batch: Any) -> Any:
+    """Which rows have any, or None if all have a close."""
+    if pc.min(pc.binary_length(batch["close"])).as_py():
+        return None
+    lengths = (pc.binary_length(batch[name]) for name in _PLACES if name in batch.schema.names)
+    return reduce(pc.add, lengths).cast(pa.bool_())
+
+
 def _coded(column: Any, codes: dict[str, int]) -> NDArray[np.int32]:
-    known = [codes.setdefault(cell, len(codes)) for cell in column.dictionary.to_pylist()]
-    return np.array(known, np.int32)[np.from_dlpack(column.indices).astype(np.intp)]
+    cells, places = column.dictionary.to_pylist(), np.from_dlpack(column.indices).astype(np.intp)
+    known = np.zeros(len(cells), np.int32)
+    # A row that was left out may have been a cell's only one.
+    for place in np.flatnonzero(np.bincount(places)).tolist():
+        known[place] = codes.setdefault(cells[place], len(codes))
+    return known[places]
 
 
 def _units(column: Any, places: int, mark: str | None) -> NDArray[np.int64]:

@@ -67,7 +67,9 @@ class Row:
 
     def cell(self, column: str) -> Cell | None:
         place = self.table.places.get(column)
-        cell = self.cells[place] if place is not None and place < len(self.cells) else ""
+        if place is None or place >= len(self.cells):
+            return None
+        cell = self.cells[place]
         return None if cell in _BLANK else cell
 
     def text(self, column: str) -> str | None:
@@ -188,8 +190,10 @@ class Row:
 
     def _number(self, column: str, parse: Callable[[str, str | None], T]) -> T | Decimal | None:
         cell = self.cell(column)
+        if cell is None:
+            return None
         try:
-            if cell is not None and self.table.headings[column].is_percent:
+            if self.table.headings[column].is_percent:
                 if isinstance(cell, str) and not cell.endswith("%"):
                     cell += "%"
                 elif isinstance(cell, Decimal) and not isinstance(cell, Percent):
@@ -198,6 +202,6 @@ class Row:
                 return None if cell in _MISSING else parse(cell, self.table.decimal_mark)
             if isinstance(cell, date):
                 raise Refusal(f"a spreadsheet has made a date of it ({cell}); format it as text")
-            return None if cell is None else numbers.within_limits(cell)
+            return numbers.within_limits(cell)
         except Refusal as error:
             raise type(error)(f"{column}: {error}") from None

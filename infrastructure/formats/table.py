@@ -17,6 +17,7 @@ from infrastructure.formats.sheets import Cell, Cells, Hints, Sheet, sheets_of
 
 T = TypeVar("T")
 
+_MOST_CELLS_KEPT = 200_000
 _OTHER_FORMATS = {
     ("00COTAHIST",): "a COTAHIST file, which `import prices` takes",
     (
@@ -37,6 +38,7 @@ class Table:
         self.places: dict[str, int] = {}
         self.left_out: dict[str, list[object]] = defaultdict(list)
         self._rows_to_skip = 0
+        self._kept: list[tuple[int, Cells]] | None = None
         for count, (_, cells) in enumerate(islice(sheet.rows(), limits.ROWS_ABOVE_HEADER), start=1):
             places = self._places(cells)
             if len(places) > len(self.places) or not self._lacking(places):
@@ -185,15 +187,22 @@ class Table:
         return shown
 
     def body(self) -> Iterator[tuple[int, Cells]]:
-        spare = limits.BLANK_ROWS
+        """It is gone through several times, so a small one is kept."""
+        if self._kept is not None:
+            yield from self._kept
+            return
+        spare, room, kept = limits.BLANK_ROWS, _MOST_CELLS_KEPT, []
         for number, cells in islice(self._sheet.rows(), self._rows_to_skip, None):
             if cells.count("") < len(cells) and cells != self.header:
                 spare += 1
+                if (room := room - len(cells)) > 0:
+                    kept.append((number, cells))
                 yield number, cells
             elif (spare := spare - 1) < 0:
                 raise Refusal(
                     f"{self.name}, row {number}: over the limit of {limits.BLANK_ROWS:,} blank rows"
                 )
+        self._kept = kept if room > 0 else None
 
     def _places(self, cells: Cells) -> dict[str, int]:
         places, repeated = places_of(self._columns, list(map(str, cells)), self.hints.columns)

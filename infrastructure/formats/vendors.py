@@ -13,6 +13,8 @@ from infrastructure.formats.sheets import Cells, Hints, Sheet
 
 VENDOR_SUFFIXES = (".SA", ".MX", ".US", ".NS", ".BO", ".TO", ".DE", ".PA", ".HK", ".AX", ".L")
 _TICKER = re.compile(r"[A-Z0-9][A-Z0-9.&*-]{0,15}")
+_QUANTMOD = re.compile(r"(?P<ticker>.+)\.(?P<field>Open|High|Low|Close|Volume|Adjusted)")
+_PAIR = re.compile(r"\('(?P<field>[^']+)', '(?P<ticker>[^']+)'\)")
 _MOST_TITLES = 10
 _FIELDS = re.compile(
     "open|high|low|close|adjclose|last|vol|volume|vwap|qty|px|value|bid|ask|change|settle|trades|"
@@ -54,6 +56,8 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
     header, day = dated[0] if dated else (0, 0)
     places = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
     skipped = max(header + 1, 2) if places else header + 1
+    if not places and (places := _joined(top[0])):
+        skipped = 1
     width = len(top[0 if places else header])
     is_dated = dated or (top[0][:1] == [""] and top[1] and dates.looks_like_one(top[1][0]))
     if not places and is_dated and not (hints.ticker or dict(hints.columns).keys() - {"date"}):
@@ -114,6 +118,21 @@ def _stacked(fields: list[str], tickers: list[str]) -> Places | None:
         if place and ticker[0] != "^":
             places.setdefault(ticker, {})[field] = place
     return places
+
+
+def _joined(header: list[str]) -> Places | None:
+    """R's quantmod writes `AAPL.Close`, and pandas saves stacked headers as `('Close', 'AAPL')`."""
+    places: Places = {}
+    for place, cell in enumerate(header):
+        if found := _QUANTMOD.fullmatch(cell) or _PAIR.fullmatch(cell):
+            field, ticker = found["field"], found["ticker"]
+            field, ticker = (
+                (ticker, field) if _FIELDS.fullmatch(name_key(ticker)) else (field, ticker)
+            )
+            if _TICKER.fullmatch(ticker):
+                places.setdefault(ticker, {})[field.replace("Adjusted", "Adj Close")] = place
+    has_closes = any({"Close", "Adj Close"} & own.keys() for own in places.values())
+    return places if has_closes else None
 
 
 def _wide(header: list[str], day: int, close: Column) -> Places | None:

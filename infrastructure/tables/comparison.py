@@ -28,14 +28,14 @@ def _finding(position: object, what: str, against: str = "a fresh replay") -> Fi
 
 
 def _cells(table: str, row: Row) -> Cells:
-    fields = (column.key for column in READ_TABLES[table].c)
+    fields = READ_TABLES[table].fields
     return tuple(str(row[name]) if name == "date" else row.get(name) for name in fields)
 
 
 def _differing(
     table: str, stored: Iterable[Cells], fresh: Iterable[Cells], against: str
 ) -> Iterator[Finding]:
-    width = len(READ_TABLES[table].primary_key)
+    width = READ_TABLES[table].key_width
     rows, right = list(stored), set(fresh)
     found = set(rows)
     # A key's position is the right row's, where there is one.

@@ -4,15 +4,13 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
-
-from sqlalchemy import Connection, Engine, QueuePool, create_engine, event
-from sqlalchemy.exc import DisconnectionError, SQLAlchemyError
 
 from infrastructure.address import StoreUnavailable, lock_timeout
 from infrastructure.journal.journal import Journal
 from infrastructure.journal.sqlite import CHANGED_MEANWHILE, SQLite
-from infrastructure.journal.sqlite_file import File
+from infrastructure.tables.connection import Connection
 from infrastructure.tables.reader import Reader
 
 if TYPE_CHECKING:
@@ -20,30 +18,7 @@ if TYPE_CHECKING:
 
 CHANNEL = "feed"
 _POLL_SECONDS = 0.02
-_POOL: dict[str, Any] = {"poolclass": QueuePool, "max_overflow": 50}
-
-
-def _postgres_engine(server: "Postgres") -> Engine:
-    engine = create_engine(
-        "postgresql+psycopg://", creator=lambda: server.connect(), pool_pre_ping=True, **_POOL
-    )
-    # Many rows to a statement, in place of the driver's pipeline, which can hang on large ones.
-    engine.dialect.use_insertmanyvalues_wo_returning = True
-    return engine
-
-
-def _sqlite_engine(file: File) -> Engine:
-    # A query waits only briefly to bring the tables up to date: it can answer without them.
-    engine = create_engine(
-        "sqlite://", creator=lambda: file.connect(min(lock_timeout(), 5)), **_POOL
-    )
-
-    @event.listens_for(engine, "checkout")
-    def require_current(connection: Any, *_: object) -> None:
-        if file.is_stale(connection):
-            raise DisconnectionError
-
-    return engine
+_MOST_IDLE = 5
 
 
 class TablesDatabase:
@@ -51,18 +26,18 @@ class TablesDatabase:
         self.address, self._database = journal.address, journal.database
         self._file = self._database.file if isinstance(self._database, SQLite) else None
         self._server = cast("Postgres", self._database)
-        self._engine = _sqlite_engine(self._file) if self._file else _postgres_engine(self._server)
+        self._idle: list[Any] = []
         self._listener: Any = None
 
     @contextmanager
     def reading(self) -> Iterator[Reader]:
         """All reads see one moment, whatever commits meanwhile."""
         with self._connected() as connection:
-            connection.exec_driver_sql(
+            connection.execute(
                 "BEGIN" if self._file else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
             )
             yield Reader(connection)
-            if self._file and self._file.is_stale(_own(connection)):
+            if self._file and self._file.is_stale(connection.driver):
                 raise StoreUnavailable(f"the store {self.address} failed: {CHANGED_MEANWHILE}")
 
     @contextmanager
@@ -70,10 +45,10 @@ class TablesDatabase:
         """On PostgreSQL writers take turns by the checkpoint's row, which no reader can lock."""
         with self._connected() as connection:
             if self._file:
-                self._file.prepare_to_write(_own(connection))
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self._file else f"NOTIFY {CHANNEL}")
+                self._file.prepare_to_write(connection.driver)
+            connection.execute("BEGIN IMMEDIATE" if self._file else f"NOTIFY {CHANNEL}")
             yield connection
-            connection.commit()
+            connection.driver.commit()
 
     def wait(self, seconds: float) -> None:
         """Return when the journal or the feed may have grown, and within `seconds` anyway."""
@@ -97,7 +72,8 @@ class TablesDatabase:
 
     def close(self) -> None:
         self._stop_listening()
-        self._engine.dispose()
+        while self._idle:
+            self._idle.pop().close()
 
     def _stop_listening(self) -> None:
         listener, self._listener = self._listener, None
@@ -107,12 +83,39 @@ class TablesDatabase:
     @contextmanager
     def _connected(self) -> Iterator[Connection]:
         try:
-            with self._engine.connect() as connection:
-                yield connection
-        except (SQLAlchemyError, sqlite3.Error) as error:
-            cause = getattr(error, "orig", None) or error
-            raise self.address.unavailable(cause, self._database.suspect) from None
+            driver = self._taken()
+            try:
+                yield Connection(driver, is_postgres=not self._file)
+            finally:
+                self._give_back(driver)
+        except self._errors as error:
+            raise self.address.unavailable(error, self._database.suspect) from None
 
+    @property
+    def _errors(self) -> type[Exception]:
+        return sqlite3.Error if self._file else import_module("psycopg").Error
 
-def _own(connection: Connection) -> Any:
-    return connection.connection.dbapi_connection
+    def _taken(self) -> Any:
+        with suppress(IndexError):
+            while not self._is_sound(driver := self._idle.pop()):
+                driver.close()
+            return driver
+        # A query waits only briefly to bring the tables up to date: it can answer without them.
+        return self._file.connect(min(lock_timeout(), 5)) if self._file else self._server.connect()
+
+    def _is_sound(self, driver: Any) -> bool:
+        if self._file:
+            return not self._file.is_stale(driver)
+        with suppress(self._errors):
+            driver.execute("SELECT 1")
+            driver.rollback()
+            return True
+        return False
+
+    def _give_back(self, driver: Any) -> None:
+        with suppress(self._errors):
+            driver.rollback()
+            if len(self._idle) < _MOST_IDLE:
+                self._idle.append(driver)
+                return
+        driver.close()

@@ -1,18 +1,18 @@
 """The read tables as they stood at one moment."""
 
 import re
+import sqlite3
 from collections.abc import Collection, Iterator
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
-from sqlalchemy import Connection, Date, Select, bindparam, or_, select, tuple_
-from sqlalchemy.exc import DataError, OperationalError
 
 from infrastructure.address import StoreUnavailable
 from infrastructure.tables.catalogue import Catalogue
-from infrastructure.tables.schema import FEED, LAYOUT, METADATA, READ_TABLES, SNAPSHOTS
+from infrastructure.tables.connection import Connection, marks
+from infrastructure.tables.schema import ALL_TABLES, LAYOUT, READ_TABLES
 from projections.index.history import Row
 from projections.index.state import Snapshot
 from projections.tables.feed import MARKS, Cursor, Message
@@ -42,25 +42,17 @@ class Checkpoint(NamedTuple):
 
 
 _SNAPSHOT = (
-    select(SNAPSHOTS.c.date, SNAPSHOTS.c.state)
-    .where(SNAPSHOTS.c.index_code == bindparam("code"), SNAPSHOTS.c.date <= bindparam("through"))
-    .where(SNAPSHOTS.c.position <= bindparam("known_at"))
-    .order_by(SNAPSHOTS.c.date.desc())
-    .limit(1)
+    "SELECT CAST(date AS TEXT), state FROM snapshots "
+    "WHERE index_code = ? AND date <= ? AND position <= ? ORDER BY snapshots.date DESC LIMIT 1"
 )
+_HELD = "SELECT security FROM constituents WHERE index_code IN ({})"
 
 
-@cache
-def _rows_of(name: str) -> tuple[list[str], Select[*tuple[Any, ...]]]:
-    table = READ_TABLES[name]
-    fields = [column.key for column in table.c if column.key != "position"]
-    query = (
-        select(*(table.c[field] for field in fields))
-        .where(table.c[TABLES[name].subject] == bindparam("subject"))
-        .where(table.c.date.between(bindparam("start"), bindparam("end")))
-        .order_by(*table.primary_key)
-    )
-    return fields, query
+def _select(table: str, *, is_postgres: bool) -> str:
+    """Dates come as text, so that no cell is too bad to be read."""
+    columns = ALL_TABLES[table].columns
+    cells = (f'"{name}"' + "::text" * (is_postgres and name == "date") for name in columns)
+    return f"SELECT {', '.join(cells)} FROM {table}"
 
 
 def _is_sound(table: str, rows: list[Row]) -> bool:
@@ -96,8 +88,9 @@ class Reader:
 
     @property
     def has_feed(self) -> bool:
-        first = select(FEED.c.position).limit(1)
-        return "feed" in self.catalogue.kept and bool(self.connection.execute(first).first())
+        return "feed" in self.catalogue.kept and bool(
+            self.connection.value("SELECT 1 FROM feed LIMIT 1")
+        )
 
     @property
     def is_earlier(self) -> bool:
@@ -107,51 +100,58 @@ class Reader:
     def snapshot(self, code: str, through: date, known_at: int = 2**62) -> Snapshot | None:
         """A snapshot that no later entry has voided holds at every position since it was taken."""
         try:
-            found = self._all("snapshots", _SNAPSHOT, code=code, through=through, known_at=known_at)
+            found = self._all("snapshots", _SNAPSHOT, code, through, known_at)
             snapshots = [(day, Snapshot.model_validate_json(state)) for day, state in found]
         except (Unreadable, ValidationError):
             return None
-        return next((kept for day, kept in snapshots if kept.day == day), None)
+        return next((kept for day, kept in snapshots if str(kept.day) == day), None)
 
     def rows(self, table: str, subject: str, start: date, end: date) -> list[Row]:
         if table not in self.catalogue.kept:
             return []
-        fields, query = _rows_of(table)
+        layout = READ_TABLES[table]
         key = int(subject) if TABLES[table].subject == "security" else subject
-        found = self._all(table, query, subject=key, start=start, end=end)
-        rows = [dict(zip(fields, row, strict=True)) for row in found]
+        query = (
+            f"{_select(table, is_postgres=self.connection.is_postgres)} WHERE {layout.key[0]} = ? "
+            f"AND date BETWEEN ? AND ? ORDER BY {', '.join(f'{table}.{c}' for c in layout.key)}"
+        )
+        fields = list(layout.fields)[:-1]
+        rows = [
+            dict(zip(fields, row, strict=False)) for row in self._all(table, query, key, start, end)
+        ]
+        flags = [name for name, kind in layout.fields.items() if kind is bool]
+        try:
+            for row in rows:
+                row["date"] = date.fromisoformat(row["date"])
+                for name in flags:
+                    row[name] = None if row[name] is None else bool(row[name])
+        except (ValueError, TypeError):
+            raise Unreadable(table) from None
         if not _is_sound(table, rows):
             raise Unreadable(table)
         return rows
 
     def cells(self, table: str) -> Iterator[tuple[Any, ...]]:
-        """Every row as it lies, with dates as text, so that no cell is too bad to be read."""
-        is_postgres = self.connection.dialect.name == "postgresql"
-        columns = (
-            f'"{column.name}"' + "::text" * (is_postgres and isinstance(column.type, Date))
-            for column in METADATA.tables[table].c
-        )
-        own: Any = self.connection.connection.dbapi_connection
+        """Every row as it lies."""
+        own, is_postgres = self.connection.driver, self.connection.is_postgres
         if not is_postgres:
             own.text_factory = lambda cell: cell.decode(errors="replace")
         try:
-            yield from map(
-                tuple, self.connection.exec_driver_sql(f"SELECT {', '.join(columns)} FROM {table}")
-            )
+            yield from self.connection.execute(_select(table, is_postgres=is_postgres))
         finally:
             if not is_postgres:
                 own.text_factory = str
 
     def may_read(self, table: str) -> bool:
-        if self.connection.dialect.name != "postgresql":
-            return True
         asked = f"SELECT has_table_privilege('{table}', 'SELECT')"
-        return bool(self.connection.exec_driver_sql(asked).scalar())
+        return not self.connection.is_postgres or bool(self.connection.value(asked))
 
     def announced(self, codes: Collection[str]) -> set[str]:
-        code = FEED.c.index_code
-        query = select(code).where(FEED.c.projection == "notices", code.in_(codes)).distinct()
-        return set(self.connection.execute(query).scalars())
+        query = (
+            "SELECT DISTINCT index_code FROM feed "
+            f"WHERE projection = 'notices' AND index_code IN ({marks(codes)})"
+        )
+        return {code for (code,) in self.connection.execute(query, *codes)} if codes else set()
 
     def mark(self, position: int) -> str:
         first = self.messages(MARKS, Cursor(position - 1, 0), limit=1) if position else []
@@ -160,29 +160,25 @@ class Reader:
     def messages(
         self, projection: str, after: Cursor, codes: Collection[str] = (), limit: int | None = None
     ) -> list[Message]:
-        order = (FEED.c.position, FEED.c.number)
-        query = select(FEED).where(FEED.c.projection == projection, tuple_(*order) > after[:2])
+        query = "SELECT * FROM feed WHERE projection = ? AND (position, number) > (?, ?)"
         if codes:
-            lines = READ_TABLES["constituents"].c
-            held = select(lines["security"]).where(lines["index"].in_(codes))
-            for_all = FEED.c.index_code.is_(None) & or_(
-                FEED.c.security.is_(None), FEED.c.security.in_(held)
+            query += (
+                f" AND (index_code IN ({marks(codes)}) OR index_code IS NULL "
+                f"AND (security IS NULL OR security IN ({_HELD.format(marks(codes))})))"
             )
-            query = query.where(or_(FEED.c.index_code.in_(codes), for_all))
+        query += " ORDER BY position, number" + ("" if limit is None else f" LIMIT {limit:d}")
         found = []
-        for row in self._all("feed", query.order_by(*order).limit(limit)):
+        for row in self._all("feed", query, projection, *after[:2], *codes, *codes):
             if (message := message_in(row)) is None:
                 raise Unreadable("feed")
             found.append(message)
         return found
 
-    def _all(self, table: str, query: Select[*tuple[Any, ...]], **given: object) -> list[Any]:
+    def _all(self, table: str, query: str, *parameters: object) -> list[Any]:
         try:
-            return list(self.connection.execute(query, given))
-        except (ValueError, TypeError, DataError):
-            raise Unreadable(table) from None
-        except OperationalError as error:
-            if "Could not decode" not in str(error.orig):
+            return list(self.connection.execute(query, *parameters))
+        except sqlite3.OperationalError as error:
+            if "Could not decode" not in str(error):
                 raise
             raise Unreadable(table) from None
 

@@ -1,9 +1,10 @@
 """The SQL form of the read tables."""
 
-from typing import Any
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, NamedTuple
 
-from sqlalchemy import BigInteger, Boolean, Column, Date, MetaData, Table, Text
-
+from projections.index.history import Row
 from projections.tables.layout import TABLES
 
 # Raised with the calculation, and when a table is added or a snapshot changes shape.
@@ -11,58 +12,55 @@ LAYOUT = 2
 # Tables that an older store lacks until its owner runs `upgrade`. It works without them.
 ADDED_TABLES = frozenset({"carried_floats"})
 
-METADATA = MetaData()
-_TYPES: dict[type, Any] = {str: Text, int: BigInteger, bool: Boolean}
+_TYPES = {str: "TEXT", int: "BIGINT", bool: "BOOLEAN", date: "DATE"}
 
 
-def column_name(field: str) -> str:
-    # INDEX is a reserved word, and nobody should have to quote it.
-    return "index_code" if field == "index" else field
+class Table(NamedTuple):
+    name: str
+    fields: Mapping[str, type]
+    key_width: int
+    """Its first fields are its key."""
+
+    @property
+    def columns(self) -> list[str]:
+        # INDEX is a reserved word, and nobody should have to quote it.
+        return ["index_code" if field == "index" else field for field in self.fields]
+
+    @property
+    def key(self) -> list[str]:
+        return self.columns[: self.key_width]
+
+    @property
+    def definition(self) -> str:
+        required = {*self.key, "position", "message", "state", "hash"}
+        columns = (
+            f'"{column}" {_TYPES[kind]}' + " NOT NULL" * (column in required)
+            for column, kind in zip(self.columns, self.fields.values(), strict=True)
+        )
+        return (
+            f"CREATE TABLE {self.name} ({', '.join(columns)}, PRIMARY KEY ({', '.join(self.key)}))"
+        )
+
+    def cells(self, row: Row, position: int) -> tuple[Any, ...]:
+        """Of a read table's row."""
+        subject, _, *others, _ = self.fields
+        return row[subject], row["date"].isoformat(), *map(row.get, others), position
 
 
 def _read_table(name: str) -> Table:
     layout = TABLES[name]
-    subject = BigInteger if layout.subject == "security" else Text
-    columns: list[Column[Any]] = [
-        Column(
-            column_name(layout.subject),
-            subject,
-            key=layout.subject,
-            primary_key=True,
-            autoincrement=False,
-        ),
-        Column("date", Date, primary_key=True),
-    ]
-    if layout.item:
-        columns.append(Column(layout.item, Text, primary_key=True))
-    columns += [Column(column_name(f), _TYPES[kind], key=f) for f, kind in layout.values.items()]
-    return Table(name, METADATA, *columns, Column("position", BigInteger, nullable=False))
+    key = {layout.subject: int if layout.subject == "security" else str, "date": date}
+    key |= {layout.item: str} if layout.item else {}
+    return Table(name, {**key, **layout.values, "position": int}, len(key))
 
 
 READ_TABLES = {name: _read_table(name) for name in TABLES}
-
-FEED = Table(
-    "feed",
-    METADATA,
-    Column("projection", Text, primary_key=True),
-    Column("position", BigInteger, primary_key=True),
-    Column("number", BigInteger, primary_key=True),
-    Column("index_code", Text),
-    Column("security", BigInteger),
-    Column("message", Text, nullable=False),
-)
-SNAPSHOTS = Table(
-    "snapshots",
-    METADATA,
-    Column("index_code", Text, primary_key=True),
-    Column("date", Date, primary_key=True),
-    Column("position", BigInteger, nullable=False),
-    Column("state", Text, nullable=False),
-)
-CHECKPOINT = Table(
-    "checkpoint",
-    METADATA,
-    Column("layout", BigInteger, primary_key=True, autoincrement=False),
-    Column("position", BigInteger, nullable=False),
-    Column("hash", Text, nullable=False),
-)
+_FEED = {"projection": str, "position": int, "number": int, "index": str, "security": int}
+ALL_TABLES = READ_TABLES | {
+    table.name: table
+    for table in (
+        Table("feed", _FEED | {"message": str}, 3),
+        Table("snapshots", {"index": str, "date": date, "position": int, "state": str}, 2),
+        Table("checkpoint", {"layout": int, "position": int, "hash": str}, 1),
+    )
+}

@@ -13,6 +13,7 @@ from domain.indices import indices as running
 from domain.securities import directory
 from projections.checks import actions, indices, ownership, securities
 from projections.checks.naming import Conflict, named
+from projections.checks.payments import plain_payments
 from projections.index.reach import subject_of
 
 AnyFact = ev.Fact[ev.Event]
@@ -120,6 +121,8 @@ def _related(event: ev.Event, other: ev.Event) -> bool:
 def _fault(book: Book, fact: AnyFact) -> str | None:
     event = fact.event
     try:
+        if isinstance(event, ev.ActionAnnounced) and fact.id in plain_payments(book, event.on):
+            return None
         if not directory(book).market_of.keys() >= set(event.mentions()):
             return "it names a security that would no longer be registered"
         code = getattr(event, "index", None)

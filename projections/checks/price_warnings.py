@@ -17,10 +17,11 @@ from domain.review.tradability import wrapped_count, wrapped_counts
 from domain.securities import directory, profile
 from domain.statuses import endings, under
 from domain.values import SecurityId
+from projections.checks.payments import plain_payments
 from projections.checks.readiness import is_large_move, large_move, undesignated
 from projections.index.history import History
 from projections.index.reach import indices_reading
-from projections.market.actions import actions_between
+from projections.market.actions import actions_between, actions_on
 from projections.market.prices import GROSS, carried_forward, closes_on, last_close
 from projections.market.trading import trading_between
 
@@ -74,7 +75,11 @@ def _not_trading(book: Book, prices: Sequence[PricesRecorded]) -> Iterator[Cauti
 
 def contradicted_actions(book: Book, actions: Iterable[ActionAnnounced]) -> Iterator[Caution]:
     """Actions recorded or withdrawn after the close of their ex-date, which does not fit now."""
+    band = float(_move_limit(book)) * 0.99
     for security, day in dict.fromkeys((action.security, action.on) for action in actions):
+        facts = actions_on(book, day).get(security)
+        if facts and abs(plain_payments(book, day).get(facts[0].id, band) or 0) < band:
+            continue
         closes = closes_on(book, directory(book).market_of.get(security, ""), day)
         close = closes and closes.get(security)
         if close and (words := _exact_move(book, security, day, close, _move_limit(book))):

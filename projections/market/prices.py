@@ -44,6 +44,10 @@ class Closes:
         column = self.columns.get(security)
         return None if column is None else EXACT.scaleb(self.units[column], -self.scale)
 
+    def roughly(self, security: SecurityId) -> float | None:
+        column = self.columns.get(security)
+        return None if column is None else self.units[column] / 10.0**self.scale
+
 
 NO_CLOSES = Closes({}, (), 0)
 

@@ -42,7 +42,7 @@ def test_help_loads_no_heavy_library():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert {"sqlalchemy", "pandas", "pydantic", "rich"}.isdisjoint(loaded)
+    assert {"pandas", "pydantic", "rich"}.isdisjoint(loaded)
 
 
 def test_version_and_completion(ledger):
