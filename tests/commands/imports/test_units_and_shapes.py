@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from decimal import Decimal
 from decimal import Decimal as D
 
 import openpyxl
@@ -339,3 +340,42 @@ def test_reading_by_column_misses_no_fault_in_a_column_that_it_passes_over(
     rows = [f"2025-02-13,T{n},10.5,{late if n == 4990 else ''}" for n in range(5000)]
     table = ledger.file("\n".join([f"date,ticker,close,{last}", *rows]))
     assert cause in ledger.refused(f"import prices {table}")
+
+
+def test_reading_by_column_leaves_out_blank_closes_and_keeps_the_rows_numbers(pair, monkeypatch):
+    monkeypatch.setattr("infrastructure.formats.limits.BY_ROWS_BYTES", 0)
+    monkeypatch.setattr("commands.imports.read_price_table", None)
+    rows = "date,ticker,close\n2025-02-04,GONE3,\n2025-02-04,AAAA3,11.00\n2025-02-05,AAAA3,\n"
+    answer = imported(pair, "prices", rows, "p.csv")
+    assert answer["warnings"] == ["p.csv: 2 rows left out, for want of a close: row 2, row 4"]
+    assert pair.levels("X") == {"2025-02-03": 1000, "2025-02-04": 1050}
+    assert "row 3: AAAA3" in pair.refused(f"import prices {pair.file(rows.replace('11.', '12.'))}")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["", "AAAA3.SA.Open", "AAAA3.SA.Close", "AAAA3.SA.Adjusted"],
+        ["Date", "('Open', 'AAAA3.SA')", "('Close', 'AAAA3.SA')", "('Adj Close', 'AAAA3.SA')"],
+        ["Date", "('AAAA3.SA', 'Open')", "('AAAA3.SA', 'Close')", "('AAAA3.SA', 'Adj Close')"],
+    ],
+)
+def test_a_header_may_join_a_ticker_and_a_field(pair, header):
+    quoted = ",".join(f'"{cell}"' for cell in header)
+    imported(pair, "prices", f"{quoted}\n2025-02-04,9.5,11.5,8.5", "p.csv")
+    assert pair.lines("X", "2025-02-04", "price")["AAAA3"] == Decimal("11.5")
+
+
+def test_payments_checked_in_bulk_are_refused_and_doubted_as_single_ones_are(pair):
+    pair.prices("2025-02-04", AAAA3=10, BBBB3=20)
+    header = "ex_date,ticker,kind,amount"
+    paid = [("2025-02-04", "AAAA3", "dividend", 4), ("2025-02-04", "BBBB3", "dividend", 1)]
+    twice = pair.table(header, [*paid, ("2025-02-04", "AAAA3", "income", 6)])
+    assert "zero or less" in pair.refused(f"import actions {twice}")
+    assert "closed" in pair.refused(
+        f"import actions {pair.table(header, [('2025-02-08', *paid[0][1:])])}"
+    )
+    doubted = pair.imports("actions", header, paid)["cautions"]
+    assert [(each["kind"], each["ticker"]) for each in doubted] == [
+        ("contradicted-action", "AAAA3")
+    ]

@@ -69,7 +69,7 @@ def test_a_back_dated_fact_recomputes_only_the_indices_it_touches_from_its_date(
 
 def test_status_shows_lag_and_a_query_is_never_stale(pair, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("infrastructure.store.Store.catch_up", lambda self: None)
+        patch.setattr("infrastructure.store.Store.catch_up", lambda *_: None)
         pair.prices("2025-02-04", AAAA3=12, BBBB3=20)
         assert pair.levels("X")["2025-02-04"] == 1100
     assert [pair("status")["lag"], pair("status")["lag"]] == [1, 0]
