@@ -8,12 +8,14 @@ from benchmarks.cotahist import cotahist
 from benchmarks.delivery import delivery
 from benchmarks.files import from_files
 from benchmarks.harness import ROOT
+from benchmarks.launch import launch
 from benchmarks.replay import history_length, peers, scaling, start_up
 
 ALL = {
     each.__name__: each
     for each in (
         from_files,
+        launch,
         peers,
         history_length,
         cotahist,

@@ -42,7 +42,11 @@ class Receipt(Answer):
     repeated: bool = False
 
     def cells(self, *without: str) -> dict[str, Any]:
-        review = ("additions", "deletions", "turnover", "constituents") if self.preview else ()
+        review = (
+            ("additions", "deletions", "turnover", "constituents", "reserves")
+            if self.preview
+            else ()
+        )
         return (
             super().cells("days", "preview", "repeated", *without)
             | {name: getattr(self.preview, name) for name in review}

@@ -34,6 +34,12 @@ def month_end(day: date) -> date:
     return month_start(month_start(day) + timedelta(days=31)) - DAY
 
 
+def months_before(day: date, months: int) -> date:
+    year, month = divmod(day.year * 12 + day.month - 1 - months, 12)
+    last = month_end(date(year, month + 1, 1))
+    return last.replace(day=min(day.day, last.day))
+
+
 @dataclass(frozen=True)
 class Calendar:
     market: str

@@ -53,6 +53,7 @@ _rule = lru_cache(maxsize=1024)(Rule)  # A replay cites one for each dividend.
 _MAINTENANCE = "factor maintenance"
 
 ARITHMETIC = Clause("")
+TREATMENT = Clause("methodology")
 ELIGIBILITY = Clause("ibovespa", "3")
 SP_MAINTENANCE = Clause("sp", _MAINTENANCE)
 UNITS = Clause("manual", "1.1")

@@ -1,6 +1,6 @@
 """The one error that users see."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from pydantic import ValidationError
@@ -51,13 +51,16 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def in_words(error: ValidationError) -> str:
+def in_words(
+    error: ValidationError, settings_at: Callable[[Sequence[object]], str] | None = None
+) -> str:
     """A pydantic error as one line, without its links and echoed input."""
     causes = []
     for detail in error.errors(include_url=False, include_input=False)[:20]:
         place = ".".join(str(part) for part in detail["loc"])
         cause = detail["msg"].removeprefix("Value error, ")
         if detail["type"] == "extra_forbidden":
-            cause = "no such setting"
+            choices = f"; there are {settings_at(detail['loc'][:-1])}" if settings_at else ""
+            cause = f"no such setting{choices}"
         causes.append(f"{place}: {cause}" if place else cause)
     return "; ".join(causes)

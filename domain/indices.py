@@ -7,6 +7,7 @@ from datetime import date
 from domain.book import Book, view
 from domain.errors import NotFound, Refusal
 from domain.events import Fact, IndexCreated, MethodologyAmended
+from domain.events.indices import IndexCeased, MembersChanged
 from domain.methodology import Methodology
 
 
@@ -23,6 +24,7 @@ def clean_code(given: str) -> str:
 class Index:
     creation: Fact[IndexCreated]
     amendments: list[Fact[MethodologyAmended]]
+    last_day: date = date.max
 
     @property
     def code(self) -> str:
@@ -35,6 +37,16 @@ class Index:
     @property
     def inception(self) -> date:
         return self.creation.event.on
+
+    @property
+    def launch(self) -> date | None:
+        return self.creation.event.launch
+
+    def is_back_calculated(self, day: date) -> bool:
+        return day < (self.launch or date.min)
+
+    def runs_on(self, day: date) -> bool:
+        return self.inception <= day <= self.last_day
 
     @property
     def versions(self) -> list[Fact[IndexCreated] | Fact[MethodologyAmended]]:
@@ -52,7 +64,11 @@ class Index:
 
 @view
 def indices(book: Book) -> dict[str, Index]:
-    found = {fact.event.index: Index(fact, []) for fact in book.facts(IndexCreated)}
+    ends = {fact.event.index: fact.event.on for fact in reversed(book.facts(IndexCeased))}
+    found = {
+        fact.event.index: Index(fact, [], ends.get(fact.event.index, date.max))
+        for fact in book.facts(IndexCreated)
+    }
     for amendment in book.facts(MethodologyAmended):
         if amendment.event.index in found:
             found[amendment.event.index].amendments.append(amendment)
@@ -66,3 +82,11 @@ def index_named(book: Book, code: str) -> Index:
         others = f"it has {', '.join(list(known)[:10])}" if known else "`index create` makes one"
         raise NotFound(f"the store has no index {code} at position {book.position}; {others}")
     return index
+
+
+@view
+def member_changes(book: Book, code: str) -> dict[date, list[Fact[MembersChanged]]]:
+    days: dict[date, list[Fact[MembersChanged]]] = {}
+    for fact in book.facts(MembersChanged, code):
+        days.setdefault(fact.event.on, []).append(fact)
+    return days

@@ -4,14 +4,17 @@ It is recorded whole, defaults included, so that no later release can change an 
 docs/methodology.md describes each setting.
 """
 
+from contextlib import suppress
 from datetime import date
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from domain.arithmetic import EXACT, to_places
+from domain.fields import FROM_TRADING
 from domain.free_float import RULEBOOKS
+from domain.review.settings import Schedule, Selection, Weighting, Windows
 from domain.values import (
     CashKind,
     Country,
@@ -21,7 +24,6 @@ from domain.values import (
     NotNegative,
     Positive,
     Proportion,
-    ShareClass,
     View,
 )
 
@@ -30,13 +32,14 @@ LOOKAHEAD_DAYS = 45
 
 
 Places = Annotated[int, Field(ge=0, le=24)]
-Month = Annotated[int, Field(ge=1, le=12)]
-Cap = Annotated[Proportion, Field(gt=0)]
+
 
 _ROUNDINGS = {"truncate": ROUND_DOWN, "half-up": ROUND_HALF_UP, "half-even": ROUND_HALF_EVEN}
 # At full precision a divisor keeps more digits than a level, so its rounding never shows in one.
 _FULL_LEVEL = Context(prec=28)
 _FULL = Context(prec=40)
+# A quotient of quotients may fall short of a round figure in its last digits, and be truncated.
+_SETTLED = Context(prec=100)
 
 
 class Tax(Model):
@@ -76,8 +79,21 @@ class Precision(Model):
     price: Places | None = None
     divisor: Places | None = None
     rounding: Literal["truncate", "half-up", "half-even"] = "truncate"
+    level_step: Positive | None = None
+    divisor_from: Literal["rounded-level", "exact-level"] = "rounded-level"
+
+    @model_validator(mode="after")
+    def _step_fits(self) -> Self:
+        step = self.level_step
+        if step and self.level is not None and to_places(step, self.level) != step:
+            raise ValueError("level_step has more decimals than level")
+        return self
 
     def of_level(self, value: Decimal) -> Decimal:
+        if step := self.level_step:
+            value = EXACT.multiply(self._round(EXACT.divide(value, step), 0, _FULL), step)
+            if self.level is None:
+                return value
         return self._round(value, self.level, _FULL_LEVEL)
 
     def of_price(self, value: Decimal) -> Decimal:
@@ -89,14 +105,14 @@ class Precision(Model):
     def continuing_divisor(self, after: Decimal, before: Decimal, divisor: Decimal) -> Decimal:
         """The divisor at which a portfolio worth `after` has the level of one worth `before`."""
         level = EXACT.divide(before, divisor)
-        if self.level is not None:
+        if self.divisor_from == "rounded-level" and (self.level is not None or self.level_step):
             level = self.of_level(level)
         return self.of_divisor(EXACT.divide(after, level))
 
     def _round(self, value: Decimal, places: int | None, full: Context) -> Decimal:
         if places is None:
             return full.normalize(value)
-        return to_places(value, places, _ROUNDINGS[self.rounding])
+        return to_places(_SETTLED.plus(value), places, _ROUNDINGS[self.rounding])
 
 
 class FreeFloat(Model):
@@ -118,59 +134,20 @@ class FreeFloat(Model):
         return name
 
 
-class Schedule(Model):
-    kind: Literal["none", "first-monday", "after-third-friday"] = "none"
-    months: Many[Month] = ()
-    annual_month: Month | None = None
-    weighting_days: Annotated[int, Field(ge=1, le=60)] | None = None
-
-    @model_validator(mode="after")
-    def _has_months(self) -> Self:
-        if self.kind != "none" and not self.months:
-            raise ValueError("months must list the months in which a new portfolio starts")
-        if self.months and "kind" not in self.model_fields_set:
-            raise ValueError('months need a kind: "first-monday" or "after-third-friday"')
-        if self.annual_month is not None and self.annual_month not in self.months:
-            raise ValueError("annual_month must be one of months")
-        return self
-
-
-class Selection(Model):
-    kind: Literal["members", "liquidity", "top-tradability"] = "members"
-    classes: Annotated[tuple[ShareClass, ...], Field(min_length=1)] = (
-        "common",
-        "preferred",
-        "unit",
-    )
-    cycles: Annotated[int, Field(ge=1, le=24)] = 3
-    count: Annotated[int, Field(ge=1)] | None = None
-    inclusion: Proportion = Decimal("0.85")
-    exclusion: Proportion = Decimal("0.90")
-    presence: Proportion = Decimal("0.95")
-    value_share: Proportion = Decimal("0.001")
-    penny_price: NotNegative = Decimal(1)
-    days_in_recovery: Literal["ignore", "count"] = "ignore"
-
-    @model_validator(mode="after")
-    def _is_coherent(self) -> Self:
-        if (self.kind == "top-tradability") != (self.count is not None):
-            raise ValueError('count goes with kind = "top-tradability", which needs it')
-        if self.exclusion < self.inclusion:
-            raise ValueError("exclusion cannot be below inclusion")
-        are_shares = set(self.classes) <= {"common", "preferred", "unit"}
-        if self.kind != "members" and not are_shares and self.classes != ("fund",):
-            raise ValueError("tradability exists for shares and units, or for funds on their own")
-        return self
-
-
-class Weighting(Model):
-    liquidity_cap: Positive | None = None
-    issuer_cap: Cap | None = None
-    stock_cap: Cap | None = None
-
-
 class Treatments(Model):
+    split: Literal["quantity", "price"] = "quantity"
+    subscription: Literal["take-up", "price", "keep-weight"] = "take-up"
+    spin_off: Literal["add-child", "price", "zero-price"] = "add-child"
+    float_change: Literal["follow", "ignore"] = "follow"
     scaled_lines: Literal["actual-shares", "proportional"] = "actual-shares"
+
+
+_OF_PRICE_WEIGHTS = {
+    "split": "price",
+    "subscription": "price",
+    "spin_off": "price",
+    "float_change": "ignore",
+}
 
 
 class Practices(Model):
@@ -194,16 +171,42 @@ class Methodology(Model):
     schedule: Schedule = Field(default_factory=Schedule)
     selection: Selection = Field(default_factory=Selection)
     weighting: Weighting = Field(default_factory=Weighting)
+    windows: Windows = Field(default_factory=Windows)
     treatments: Treatments = Field(default_factory=Treatments)
     practices: Practices = Field(default_factory=Practices)
     publication: Publication = Field(default_factory=Publication)
 
     @property
+    def fields(self) -> list[str]:
+        return list(dict.fromkeys((*self.selection.fields, *self.weighting.fields)))
+
+    @property
     def measures_trading(self) -> bool:
-        return self.selection.kind != "members" or self.weighting.liquidity_cap is not None
+        is_capped = self.weighting.liquidity_cap is not None
+        return is_capped or not set(self.fields).isdisjoint(FROM_TRADING)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_one_share_each(cls, given: Any) -> Any:
+        """Price weights leave no choice of treatment. Only that of splits must be spelt out."""
+        with suppress(KeyError, TypeError):
+            if given["weighting"]["by"] == "price":
+                implied = _OF_PRICE_WEIGHTS | {"split": "quantity"}
+                return given | {"treatments": implied | given.get("treatments", {})}
+        return given
 
     @model_validator(mode="after")
-    def _has_cycles(self) -> Self:
-        if self.measures_trading and self.schedule.kind == "none":
-            raise ValueError("tradability is measured over cycles, so it needs a [schedule]")
+    def _is_coherent(self) -> Self:
+        has_cycles = self.schedule.kind not in ("none", "dates")
+        if self.measures_trading and not has_cycles and not self.windows.tradability_days:
+            raise ValueError(
+                "tradability is measured over cycles, so it needs a [schedule] of months, or "
+                "windows.tradability_days"
+            )
+        for name, needed in _OF_PRICE_WEIGHTS.items() if self.weighting.by == "price" else ():
+            if getattr(self.treatments, name) != needed:
+                raise ValueError(
+                    f'weighting.by = "price" holds one share of each stock, so it needs '
+                    f'treatments.{name} = "{needed}"'
+                )
         return self

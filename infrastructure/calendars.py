@@ -84,7 +84,7 @@ _CLOSED = {
     "BVMF": "1995-03-01 1995-04-13 1996-02-21 1996-04-04 1996-10-03 1997-03-27 1997-07-09",
     "XMEX": "2024-10-01",
 }
-_OPEN = {"XBOM": "2024-11-01 2025-10-21"}  # Diwali's evening sessions.
+_OPEN = {"XBOM": "2024-11-01 2025-10-21 2026-02-01"}  # Diwali's evenings, and a budget on a Sunday.
 
 
 def horizon(day: date) -> date:

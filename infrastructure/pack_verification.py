@@ -216,7 +216,7 @@ class _Documents:
             s
             for kind in kinds
             for f in self.book.facts(kind, self.period.code)
-            for s in f.event.quantities
+            for s in f.event.members
         }
 
         def is_needed(row: Cells) -> bool:

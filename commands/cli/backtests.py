@@ -23,7 +23,7 @@ from commands.indices import backtests as use_cases
     "start",
     type=DATE,
     required=True,
-    help="It begins with the first review from this day.",
+    help="The first day. Rules by tradability begin with their first review from it.",
 )
 @click.option("--to", "end", type=DATE, required=True, help="The last day.")
 @click.option(
@@ -42,16 +42,28 @@ from commands.indices import backtests as use_cases
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write the levels to this CSV file.",
 )
+@click.option("--summary", is_flag=True, help="Give only each one's return, risk and turnover.")
 @reads_tables
 @parallel
 @query
-def backtest(output: Path | None, form: str, **asked: Any) -> None:
+def backtest(output: Path | None, summary: bool, form: str, **asked: Any) -> None:
     """Run methodologies through every review in a period. Nothing is recorded.
 
     Each review sees only the prices and filings up to its own reference date.
     """
     with working("back-calculating") if len(asked["methodologies"]) > 1 else nullcontext():
-        rows = use_cases.backtest(current().store, output=output, progress=tracked, **asked)
+        rows, summaries = use_cases.backtest(
+            current().store, output=output, progress=tracked, **asked
+        )
+    compared = Section(
+        summaries,
+        "methodology total_return=return% annual_return=a_year% volatility% drawdown% turnover%",
+        "Compared",
+    )
+    if summary:
+        show(form, summaries, compared)
+        return
     last = list({row.methodology: row for row in rows}.values())
     shown = Section(last if output else rows, "methodology date level divisor")
-    show(form, rows, shown, f"Wrote {len(rows):,} levels to {output}." if output else "", csv=rows)
+    wrote = f"Wrote {len(rows):,} levels to {output}." if output else ""
+    show(form, rows, shown, compared, wrote, csv=rows)

@@ -1,10 +1,13 @@
 """Creating an index, amending its methodology, and the choices that the rules leave open."""
 
+import re
+from collections.abc import Iterable
 from typing import Any, get_args
 
 import click
 
 from commands.cli.options import (
+    DATE,
     NUMBER,
     InputPath,
     beside,
@@ -26,7 +29,7 @@ _methodology = click.option(
     required=True,
     callback=lambda context, option, name: name if name in preset_names() else beside(name),
     metavar="PRESET|FILE.toml",
-    help="ibovespa, float-cap, or your own file.",
+    help=f"Your own file, or one of {', '.join(preset_names())}.",
     shell_complete=completing(preset_names(), files=True),
 )
 
@@ -36,7 +39,7 @@ _methodology = click.option(
     epilog=example("index create IBOV --methodology ibovespa --portfolio IBOVDia_03-02-25.csv"),
 )
 def index_group() -> None:
-    """Create or amend an index, or decide how it treats a restructuring."""
+    """Create, amend, change or cease an index, or decide how it treats a restructuring."""
 
 
 @index_group.command(
@@ -44,6 +47,7 @@ def index_group() -> None:
     epilog=example(
         "index create IBOV --methodology ibovespa --portfolio IBOVDia_03-02-25.csv",
         "index create MINE --methodology float-cap --portfolio mine.csv --on 2025-02-03",
+        "index create TOP50 --methodology top50.toml --on 2015-01-02 --launch 2025-02-03",
     ),
 )
 @click.argument("code")
@@ -51,10 +55,10 @@ def index_group() -> None:
 @click.option(
     "--portfolio",
     "path",
-    required=True,
     metavar="FILE",
     type=InputPath(),
-    help="One of B3's files, or a table of ticker and quantity.",
+    help="One of B3's files, or a table of ticker and quantity or weight. By default, a review "
+    "chooses.",
 )
 @on("The first day. B3's daily files give their own.", required=False)
 @click.option(
@@ -63,12 +67,15 @@ def index_group() -> None:
 @click.option(
     "--base-level", type=NUMBER, help="The first day's closing level; 1000 if there is no divisor."
 )
+@click.option(
+    "--launch", type=DATE, help="The first live day. Those before it are back-calculated."
+)
 @reads_tables
 @writes()
 def create(writer: Writer, **given: Any) -> None:
-    """Start an index from the portfolio in force during a day.
+    """Start an index from its rules, or from the portfolio in force during a day.
 
-    That day's own actions are taken to be in it already.
+    That day's own actions are taken to be in it already. Reviews before a launch are taken by rule.
     """
     writer.record_files(use_cases.index_create, **given)
 
@@ -86,6 +93,46 @@ def create(writer: Writer, **given: Any) -> None:
 def amend(writer: Writer, **given: Any) -> None:
     """Record a new version of an index's methodology. Earlier days keep theirs."""
     writer.record_files(use_cases.index_amend, **given)
+
+
+def _entrants(context: click.Context, option: click.Parameter, given: Iterable[str]) -> object:
+    pairs = [each.partition("=") for each in given]
+    if not all(re.fullmatch("[1-9][0-9]{0,17}", held) for _, sign, held in pairs if sign):
+        raise click.BadParameter("write it like AMZN, or AMZN=1000")
+    return tuple((ticker, int(held) if held else None) for ticker, _, held in pairs)
+
+
+@index_group.command(
+    "change", epilog=example("index change DOW --effective 2024-02-26 --add AMZN --drop WBA")
+)
+@click.argument("code")
+@click.option("--effective", type=DATE, required=True, help="The first day with the change.")
+@click.option(
+    "--add",
+    "added",
+    multiple=True,
+    metavar="TICKER[=QUANTITY]",
+    callback=_entrants,
+    help="A stock that enters, perhaps with its quantity on that day.",
+)
+@click.option("--drop", "dropped", multiple=True, metavar="TICKER", help="A stock that leaves.")
+@writes()
+def change(writer: Writer, **given: Any) -> None:
+    """Add, drop or replace members. On a review's day, it settles who that review weights.
+
+    An entrant takes its float, or one share in a price-weighted index. In any other it takes the
+    value of what leaves that night, or else the average weight.
+    """
+    writer.record(use_cases.index_change, **given)
+
+
+@index_group.command("cease", epilog=example("index cease OLD --on 2025-06-30"))
+@click.argument("code")
+@on("The day of its last close.")
+@writes()
+def cease(writer: Writer, **given: Any) -> None:
+    """End an index. Subscribers to notices are told, and its history stays."""
+    writer.record(use_cases.index_cease, **given)
 
 
 @index_group.command(
@@ -123,5 +170,5 @@ def methodology_group() -> None:
 @on("The version in force that day. By default, the latest.", required=False)
 @click.option("--known-at", metavar="POSITION|TIME", help="Answer as known then. By default, now.")
 def show_methodology(**asked: Any) -> None:
-    """Print the preset `ibovespa` or `float-cap`, or an index's recorded version, to edit."""
+    """Print a preset, or an index's recorded version, to edit."""
     click.echo(use_cases.methodology_show(current(), **asked), nl=False)

@@ -64,13 +64,14 @@ def actions(writer: Writer, **given: Any) -> None:
 
 @import_group.command("securities", epilog=example("import securities securities.xlsx"))
 @_files
+@click.option("--keep-columns", is_flag=True, help="Keep its other columns, as attributes.")
 @_correct
 @reads_tables
 @writes()
 def securities(writer: Writer, **given: Any) -> None:
     """Import what each ticker is, and its shares.
 
-    Columns: date, ticker, issuer, class, shares [, float_shares, listed_on, country, market, isin,
+    Columns: date, ticker, shares [, issuer, class, float_shares, listed_on, country, market, isin,
     cnpj, cusip, unit_of, foreign_limit, gcc_limit, cross_listed].
     """
     writer.record_files(use_cases.import_securities, **given)
@@ -103,3 +104,21 @@ def filings(writer: Writer, **given: Any) -> None:
     the store knows.
     """
     writer.record_files(use_cases.import_filings, **given)
+
+
+@import_group.command(
+    "attributes",
+    epilog=example("import attributes scores.csv", "import attributes IBOVDia_03-02-25.csv"),
+)
+@_files
+@on("Their date, if the file has none.", required=False)
+@_correct
+@reads_tables
+@writes()
+def attributes(writer: Writer, **given: Any) -> None:
+    """Import dated fields for methodologies to use, or the sectors in B3's portfolio files.
+
+    Columns: date, ticker, and any others. Each becomes a field of numbers or of text, whose
+    values stand from their date until the next.
+    """
+    writer.record_files(use_cases.import_attributes, **given)

@@ -19,7 +19,7 @@ SECTIONS = {
         "completion": ("stores.upkeep", "Print the shell completion script."),
     },
     "Record facts": {
-        "import": ("imports", "Import securities, prices, actions or filings."),
+        "import": ("imports", "Import prices, actions, filings and other facts."),
         "action": ("facts.actions", "Record a corporate action, an offering or a repeal."),
         "security": ("facts.securities", "Rename, suspend, designate, remove or delist a stock."),
         "holder": ("facts.ownership", "Classify a holder, or list the unclassified."),
@@ -32,7 +32,7 @@ SECTIONS = {
     },
     "Run an index": {
         "methodology": ("indices.definitions", "Print a preset, or an index's rules, as TOML."),
-        "index": ("indices.definitions", "Create or amend an index, or decide on a restructuring."),
+        "index": ("indices.definitions", "Create, amend, change or cease an index."),
         "due": ("indices.queries", "List what is coming and what awaits someone."),
         "rebalance": ("indices.rebalances", "Preview, propose or load a new portfolio."),
         "backtest": ("indices.backtests", "Run methodologies through past reviews."),

@@ -37,6 +37,7 @@ def levels_command(form: str, **asked: Any) -> None:
     columns = "date level divisor status" + " published_level=published" * any(
         row.differs for row in rows
     )
+    columns += " back_calculated" * any(row.back_calculated for row in rows)
     show(form, rows, Section(rows, columns, empty=f"No closes in that time: {extent}."))
 
 
@@ -60,7 +61,8 @@ def portfolio_command(form: str, **asked: Any) -> None:
     show(
         form,
         answer,
-        f"{answer.index} at the {answer.at} of {answer.date}: level {level}, divisor {divisor}",
+        f"{answer.index} at the {answer.at} of {answer.date}: level {level}, divisor {divisor}"
+        + _label(answer.back_calculated),
         Section(answer.constituents, "ticker quantity price float_factor weight% status"),
     )
 
@@ -73,7 +75,7 @@ def explain(form: str, **asked: Any) -> None:
     """Show each fact that moved a quantity, a price or the divisor, and each stock's points."""
     answer = use_cases.explain(current().store, **asked)
     lines = [
-        f"{answer.index} on {answer.date}",
+        f"{answer.index} on {answer.date}{_label(answer.back_calculated)}",
         _movement("Level", answer.previous_level, answer.level)
         or "No prices yet, so this ends at the open.",
         _movement("Divisor", answer.previous_divisor, answer.divisor),
@@ -88,6 +90,10 @@ def explain(form: str, **asked: Any) -> None:
     ]
     rows += [{"row": "contribution"} | row.cells() for row in answer.contributions]
     show(form, answer, *lines, *_changes(answer.changes), *corrections, points, csv=rows)
+
+
+def _label(is_back_calculated: bool) -> str:
+    return " (back-calculated)" if is_back_calculated else ""
 
 
 def _movement(name: str, before: object, after: object) -> str:

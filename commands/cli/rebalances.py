@@ -11,7 +11,7 @@ from commands.cli.writing import Writer, writes
 from commands.indices import rebalances as use_cases
 from domain.arithmetic import to_places
 from infrastructure.formats.results import Named
-from projections.reports.preview import Considered
+from projections.reports.preview import Considered, Preview
 
 _effective = click.option(
     "--effective", type=DATE, required=True, help="The first day of the new portfolio."
@@ -83,6 +83,7 @@ def preview_command(form: str, **asked: Any) -> None:
         f"{readable(answer.turnover, percent=True)}.",
         f"Additions: {', '.join(answer.additions) or 'none'}",
         f"Deletions: {', '.join(answer.deletions) or 'none'}",
+        f"Reserves: {', '.join(answer.reserves)}" if answer.reserves else "",
         Section(
             answer.constituents,
             "ticker quantity price float_factor=float% weight_before% weight% cap",
@@ -90,11 +91,21 @@ def preview_command(form: str, **asked: Any) -> None:
         ),
         Section(
             [_figures(row) for row in answer.candidates if row.eligible or row.member],
-            "ticker verdict tradability=ranked_above% presence% value_share% penny=average_price "
-            "reason",
+            _columns(answer),
             "Candidates (--ticker shows any stock's thresholds)",
         ),
     )
+
+
+def _columns(answer: Preview) -> str:
+    tests = {test.test: test.clause for row in answer.candidates for test in row.tests}
+    if tests.get("tradability") == "4.1":
+        return (
+            "ticker verdict tradability=ranked_above% presence% value_share% penny=average_price "
+            "reason"
+        )
+    shown = ("coverage=ranked_above%" if name == "coverage" else name for name in tests)
+    return f"ticker verdict {' '.join(shown)} reason"
 
 
 def _figures(candidate: Considered) -> Named:
@@ -150,13 +161,16 @@ def refuse(writer: Writer, **given: Any) -> None:
 )
 @click.argument("code")
 @click.argument("path", metavar="FILE", type=InputPath())
-@_effective
+@click.option(
+    "--effective", type=DATE, help="The first day of the new portfolio, unless the file has dates."
+)
 @reads_tables
 @writes()
 def load(writer: Writer, **given: Any) -> None:
-    """Load quantities decided elsewhere, from one of B3's files or a table of ticker and quantity.
+    """Load a portfolio decided elsewhere: one of B3's files, or a table of ticker and quantity.
 
-    They are taken as in force on the effective date, with that day's actions already in them.
-    The divisor is derived, whatever the file says.
+    Quantities are taken as in force on the effective date, with that day's actions already in
+    them. Weights, in their place, hold at that day's open. With a date column the table may be a
+    whole history. The divisor is derived, whatever the file says.
     """
     writer.record_files(use_cases.rebalance_load, **given)

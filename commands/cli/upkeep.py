@@ -41,7 +41,8 @@ def status(form: str, **asked: Any) -> None:
         Section(answer.markets, "market currency last_prices", "Markets"),
         Section(
             answer.indices,
-            "index date level divisor published_through",
+            "index date level divisor published_through ceases"
+            + " back_calculated" * any(row.back_calculated for row in answer.indices),
             "Indices",
             "No index yet; see `index create`.",
         ),

@@ -27,6 +27,8 @@ _LATER_OPTIONS = {
     "calendar extend": ("by_hand", "closed"),
     "index treat": ("day",),
     "import prices": ("ticker",),
+    "import securities": ("keep_columns",),
+    "index create": ("launch",),
 }
 
 

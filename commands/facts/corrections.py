@@ -12,6 +12,7 @@ from commands.facts.securities import episodes_decided
 from commands.imports.prices import draft_prices
 from domain import events as ev
 from domain.approvals import IRREVOCABLE
+from domain.batches import line_of
 from domain.book import cancelled
 from domain.errors import Misuse, Refusal
 from domain.securities import directory
@@ -51,6 +52,12 @@ def cancel(draft: Draft, label: str) -> None:
     draft.add(ev.FactCancelled(fact=fact.id))
     if isinstance(fact.event, ev.TickerRenamed):
         undo_absorption(draft, fact)
+    elif isinstance(fact.event, ev.IndexCreated):
+        for other in draft.book.facts(ev.IndexRebalanced, fact.event.index):
+            if other.position == fact.position and line_of(draft.book, other.id) is line_of(
+                draft.book, fact.id
+            ):
+                draft.support(ev.FactCancelled(fact=other.id))
 
 
 def correct(
@@ -93,7 +100,10 @@ def _corrected(
             "could correct"
         )
     is_review = isinstance(event, ev.IndexRebalanced) and event.reference is not None
-    if is_review or isinstance(event, ev.QuotesEvent):
+    is_review |= (
+        isinstance(event, ev.IndexCreated) and bool(event.bases or event.launch) and "on" in changes
+    )
+    if is_review or isinstance(event, ev.QuotesEvent | ev.AttributeRecorded):
         raise Refusal(f"{fact.label} cannot be corrected piecemeal; cancel it and record it again")
     if isinstance(event, ev.RemovalDecided) and changes.keys() & {"on", "security"}:
         security = changes.get("security", event.security)

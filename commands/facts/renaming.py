@@ -61,7 +61,9 @@ def _absorb(draft: Draft, twin: SecurityId, security: SecurityId, day: date) -> 
     facts = [fact for kind in kinds for fact in book.facts(kind) if twin in fact.event.mentions()]
     for fact in facts:
         event = fact.event
-        is_shared = security in event.mentions() and not isinstance(event, ev.QuotesEvent)
+        is_shared = security in event.mentions() and not isinstance(
+            event, ev.QuotesEvent | ev.AttributeRecorded
+        )
         if is_shared or (event.effective or day) < day:
             raise Refusal(
                 f"{names.ticker(twin)} is already another security, as {fact.label} "
@@ -77,6 +79,8 @@ def _absorb(draft: Draft, twin: SecurityId, security: SecurityId, day: date) -> 
             draft.support(ev.FactCancelled(fact=fact.id))
         elif isinstance(event, ev.QuotesEvent):
             draft.support(_requoted(fact, twin, security))
+        elif isinstance(event, ev.AttributeRecorded):
+            draft.support(event.moved(twin, security).model_copy(update={"replaces": fact.id}))
         else:
             draft.support(event.reassigned(twin, security).model_copy(update={"replaces": fact.id}))
             draft.support(ev.FactCancelled(fact=fact.id))

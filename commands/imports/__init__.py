@@ -3,23 +3,26 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 from typing import Protocol, TypeVar
 
 from commands.drafts import Change, Draft
 from commands.imports.actions import draft_actions
+from commands.imports.attributes import draft_attributes
 from commands.imports.filings import FilingFiles, draft_filings
 from commands.imports.prices import draft_prices
 from commands.imports.securities import draft_securities
 from domain.entries import Source
 from infrastructure.formats import limits
 from infrastructure.formats.actions import ActionRow, read_action_table
+from infrastructure.formats.attributes import AttributeRow, read_attributes
 from infrastructure.formats.b3_actions import ActionReplies
 from infrastructure.formats.b3_replies import Reply, is_reply
 from infrastructure.formats.b3_reports import is_b3_report, read_price_report
 from infrastructure.formats.cotahist import is_cotahist, read_cotahist
 from infrastructure.formats.files import InputFile, Report, files_at
 from infrastructure.formats.quotes import Quote, read_price_table
-from infrastructure.formats.securities import read_securities
+from infrastructure.formats.securities import SECURITY_COLUMNS, SecurityRow, read_securities
 from infrastructure.formats.sheets import Hints
 
 T = TypeVar("T")
@@ -90,11 +93,35 @@ def import_actions(files: Sequence[str], ticker: str | None, correct: bool, hint
     return _importing(draft_actions, rows, sources, report, correct)
 
 
-def import_securities(files: Sequence[str], correct: bool, hints: Hints) -> Change:
+def import_securities(
+    files: Sequence[str], correct: bool, hints: Hints, keep_columns: bool = False
+) -> Change:
+    report, extras = Report(), list[AttributeRow]()
+
+    def read(file: InputFile) -> list[SecurityRow]:
+        if keep_columns:
+            extras.extend(read_attributes(file, hints, report, beside=SECURITY_COLUMNS))
+        return list(read_securities(file, hints, report))
+
+    def draft_both(draft: Draft, rows: Sequence[SecurityRow], /, *, correct: bool) -> None:
+        draft_securities(draft, rows, correct=correct)
+        draft_attributes(draft, extras, correct=correct)
+
+    found, sources = _read(files, report, read)
+    return _importing(draft_both, [*chain.from_iterable(found)], sources, report, correct)
+
+
+def import_attributes(
+    files: Sequence[str], day: date | None, correct: bool, hints: Hints
+) -> Change:
     report = Report()
-    found, sources = _read(files, report, lambda file: list(read_securities(file, hints, report)))
-    rows = [row for rows in found for row in rows]
-    return _importing(draft_securities, rows, sources, report, correct)
+
+    def draft_rows(draft: Draft, rows: Sequence[AttributeRow], /, *, correct: bool) -> None:
+        draft_attributes(draft, rows, correct=correct)
+        draft.warn_of_new_tickers()
+
+    found, sources = _read(files, report, lambda file: [*read_attributes(file, hints, report, day)])
+    return _importing(draft_rows, [*chain.from_iterable(found)], sources, report, correct)
 
 
 def import_filings(

@@ -70,9 +70,10 @@ def _events(
         )
     recipe, named = unit_recipe(row.unit_of, classes) if row.unit_of else (None, {})
     made_of = _lines_named(draft, row, named)
-    yield SecurityDescribed(
-        security=security, on=row.day, unit_of=recipe, made_of=made_of, **row.description
-    )
+    if any(value is not None for value in row.description.values()):
+        yield SecurityDescribed(
+            security=security, on=row.day, unit_of=recipe, made_of=made_of, **row.description
+        )
     if row.shares is not None:
         yield SharesCounted(security=security, on=row.day, shares=row.shares)
     if row.float_shares is not None:

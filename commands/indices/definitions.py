@@ -1,18 +1,20 @@
 """Creating an index, amending its methodology, and the choices that the rules leave open."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
 from commands.drafts import Change, Draft
+from commands.indices.portfolios import lines_of, load
 from commands.session import Session
 from domain.calendar import LATEST, calendar_of, default_market, markets, month_end
-from domain.errors import Misuse, Refusal
-from domain.events import IndexCreated, MethodologyAmended, TreatmentChosen
-from domain.events.indices import Treatment
+from domain.errors import Misuse, NotFound, Refusal
+from domain.events import IndexCreated, IndexRebalanced, MethodologyAmended, TreatmentChosen
+from domain.events.indices import IndexCeased, MembersChanged, Treatment
 from domain.indices import clean_code, index_named, indices
 from domain.mergers import restructurings
 from domain.methodology import Methodology
-from domain.schedule import effective_dates
+from domain.schedule import effective_dates, is_scheduled
 from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.files import InputFile, Report
@@ -22,69 +24,107 @@ from infrastructure.formats.methodologies import (
     preset_text,
     read_methodology,
 )
-from infrastructure.formats.portfolios import Portfolio, read_portfolio
+from infrastructure.formats.portfolios import Portfolio, read_portfolios
 from infrastructure.formats.sheets import Hints
+from projections.review.by_rule import first_review, launch_reviews, unfilled
+from projections.review.doubts import ignored_settings
+from projections.review.fields import require_known_fields
 
 _USUAL_BASE_LEVEL = Decimal(1000)
-
-
-def quantities_of(
-    draft: Draft, portfolio: Portfolio, day: date, home: str
-) -> dict[SecurityId, int]:
-    quantities: dict[SecurityId, int] = {}
-    for ticker, quantity in portfolio.quantities.items():
-        with draft.report.at(portfolio.places[ticker]):
-            security = draft.find_or_register(ticker, day, portfolio.markets.get(ticker), home)
-            if security in quantities:
-                raise Refusal(
-                    f"{ticker} is another ticker of a security that is listed above; keep one"
-                )
-            quantities[security] = quantity
-    draft.report.refuse_if_any()
-    return quantities
 
 
 def index_create(
     code: str,
     methodology: str,
-    path: str,
+    path: str | None,
     hints: Hints,
     day: date | None = None,
     divisor: Decimal | None = None,
     base_level: Decimal | None = None,
+    launch: date | None = None,
 ) -> Change:
     if divisor is not None and base_level is not None:
         raise Misuse("give --divisor or --base-level, not both")
+    if not (path or day):
+        raise Misuse("give --on, or a --portfolio that has its date")
     rules, rules_source = read_methodology(methodology)
-    report = Report()
-    file = InputFile.at(path)
-    portfolio = read_portfolio(file, hints, report)
+    report, file = Report(), InputFile.at(path) if path else None
+    portfolios = read_portfolios(file, hints, report, one_day=bool(day)) if file else []
     report.refuse_if_any()
 
     def decide(draft: Draft) -> None:
         if clean_code(code) in indices(draft.book):
             raise Refusal(f"there is already an index {clean_code(code)}; choose another code")
-        first = day or portfolio.day or _first_of_cycle(draft, portfolio, rules)
-        anchor = divisor if divisor is not None or base_level is not None else portfolio.divisor
-        if anchor and anchor is portfolio.divisor and portfolio.day not in (None, first):
+        _require_usable(draft, rules)
+        given = portfolios[0] if portfolios else Portfolio("")
+        first = day or given.day or _first_of_cycle(draft, given, rules)
+        anchor = divisor if divisor is not None or base_level is not None else given.divisor
+        if anchor and anchor is given.divisor and given.day not in (None, first):
             draft.warn(
                 "other-day",
-                f"{file.name} has the divisor of {portfolio.day}, and the index begins on {first}",
+                f"{given.name} has the divisor of {given.day}, and the index begins on {first}",
             )
-        quantities = quantities_of(draft, portfolio, first, default_market(draft.book))
-        event = IndexCreated(
-            index=clean_code(code),
-            on=first,
-            market=draft.market_of[next(iter(quantities))],
-            methodology=rules,
-            quantities=quantities,
-            divisor=anchor,
-            base_level=_USUAL_BASE_LEVEL if anchor is None and base_level is None else base_level,
+        level = _USUAL_BASE_LEVEL if anchor is None and base_level is None else base_level
+        home = _home(draft, rules)
+        event = unfilled(
+            clean_code(code), home, rules, first, divisor=anchor, base_level=level, launch=launch
         )
-        draft.warn_of_new_tickers()
-        draft.add(event, file.name)
+        if portfolios:
+            _add_given(draft, event, portfolios)
+        else:
+            event, taken = first_review(draft.history, event)
+            draft.report.warnings += taken.warnings
+            draft.add(event)
+        if launch:
+            _back_calculate(draft)
 
-    return Change(decide, [file.source, rules_source], report)
+    return Change(decide, [*([file.source] if file else []), rules_source], report)
+
+
+def _require_usable(draft: Draft, rules: Methodology) -> None:
+    require_known_fields(draft.book, rules)
+    if rules.selection.parent:
+        index_named(draft.book, rules.selection.parent)
+    draft.report.warnings += ignored_settings(rules.selection)
+
+
+def _home(draft: Draft, rules: Methodology) -> str:
+    parent = rules.selection.parent
+    return index_named(draft.book, parent).market if parent else default_market(draft.book)
+
+
+def _add_given(draft: Draft, creation: IndexCreated, portfolios: Sequence[Portfolio]) -> None:
+    """Of a dated history, the portfolio in force on the first day begins the index."""
+    later = [p for p in portfolios[1:] if p.day and p.day > creation.on]
+    first = portfolios[-len(later) - 1]
+    if later and first.day and first.day > creation.on:
+        raise Refusal(f"{first.name} has no portfolio until {first.day}; begin on that day")
+    lines = lines_of(draft, first, creation.on, creation.market)
+    market = draft.market_of[next(iter(lines.get("weights") or lines["quantities"]))]
+    fields = dict(creation) | {"quantities": {}, "market": market} | lines
+    draft.add(IndexCreated.model_validate(fields), first.name)
+    for portfolio in later:
+        load(draft, creation.index, market, portfolio, portfolio.day or creation.on)
+    draft.warn_of_new_tickers()
+
+
+def _back_calculate(draft: Draft) -> None:
+    creation = draft.events[0]
+    assert isinstance(creation, IndexCreated) and creation.launch
+    draft.cover_events()
+    history = draft.history.knowing(draft.book.with_pending(draft.events))
+    calendar = calendar_of(history.book, creation.market)
+    calendar.require_open(creation.launch)
+    said = set(draft.report.warnings)
+    for taken in launch_reviews(history, creation):
+        draft.add(taken.rebalance)
+        draft.report.warnings += (words for words in taken.warnings if words not in said)
+        said.update(taken.warnings)
+    if creation.launch > creation.on and is_scheduled(
+        creation.methodology.schedule, calendar, creation.launch
+    ):
+        words = f"the review of {creation.launch} is live, so it needs `rebalance propose`"
+        draft.warn("missed-review", words, index=creation.index)
 
 
 def _first_of_cycle(draft: Draft, portfolio: Portfolio, rules: Methodology) -> date:
@@ -102,10 +142,57 @@ def index_amend(code: str, methodology: str, day: date) -> Change:
 
     def decide(draft: Draft) -> None:
         index = index_named(draft.book, code)
+        _require_usable(draft, rules)
         if index.methodology(day) != rules:
             draft.add(MethodologyAmended(index=index.code, on=day, methodology=rules))
 
     return Change(decide, [source])
+
+
+def index_change(
+    draft: Draft,
+    code: str,
+    effective: date,
+    added: Sequence[tuple[str, int | None]],
+    dropped: Sequence[str],
+) -> None:
+    if not added and not dropped:
+        raise Misuse("give --add or --drop")
+    index = draft.history.index_on(code, effective)
+    names, calendar = directory(draft.book), calendar_of(draft.book, index.market)
+
+    def security(ticker: str) -> SecurityId:
+        try:
+            return names.resolve(ticker, effective, index.market)
+        except NotFound:
+            return draft.resolve(ticker, effective)
+
+    event = MembersChanged(
+        index=index.code,
+        on=effective,
+        added={security(ticker): quantity for ticker, quantity in added},
+        dropped=tuple(map(security, dropped)),
+    )
+    is_review = is_scheduled(index.methodology(effective).schedule, calendar, effective)
+    if effective > index.inception:
+        members = draft.cached.at_close(
+            index.code, calendar.before(effective), projecting=True
+        ).basket.quantities
+        idle = [(s, "is not") for s in event.dropped if s not in members]
+        idle += [(s, "is already") for s, held in event.added.items() if s in members and not held]
+        for each, words in idle:
+            ticker = names.ticker(each, effective)
+            cause = f"{ticker} {words} a member of {index.code} before {effective}"
+            if not is_review and not draft.book.facts(IndexRebalanced, index.code, effective):
+                raise Refusal(f"{cause}; check the ticker and the date")
+            draft.warn(
+                "idle-change", f"{cause}, so only a review will heed this", ticker, index.code
+            )
+    draft.add(event)
+
+
+def index_cease(draft: Draft, code: str, day: date) -> None:
+    draft.add(IndexCeased(index=index_named(draft.book, code).code, on=day))
 
 
 def index_treat(

@@ -132,7 +132,9 @@ def _add_all(draft: Draft, events: Sequence[LevelDisseminated]) -> None:
 def _chosen(book: Book, codes: Sequence[str]) -> list[Index]:
     named = {index.code: index for index in (index_named(book, code) for code in codes)}
     chosen = list(named.values()) or [
-        index for index in indices(book).values() if index.market == default_market(book)
+        index
+        for index in indices(book).values()
+        if index.market == default_market(book) and _next_day(book, index) <= index.last_day
     ]
     if len({index.market for index in chosen}) != 1:
         raise Refusal("name one or more indices of one market")

@@ -73,7 +73,9 @@ def publish(
 
 
 def _days(draft: Draft, index: Index, first: date, last: date) -> Sequence[date]:
-    return calendar_of(draft.book, index.market).between(max(first, index.inception), last)
+    return calendar_of(draft.book, index.market).between(
+        max(first, index.inception), min(last, index.last_day)
+    )
 
 
 def _publish(draft: Draft, index: Index, days: Sequence[date]) -> None:

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 from datetime import date
 
 from commands.drafts import Change, Draft
-from commands.indices.definitions import quantities_of
+from commands.indices.portfolios import load
 from commands.periods import checked_span
-from domain.calendar import calendar_of, month_start
-from domain.errors import NotFound
-from domain.events import CandidateRefused, IndexRebalanced, PreviewReleased
+from domain.calendar import calendar_of
+from domain.errors import Misuse, NotFound
+from domain.events import CandidateRefused, PreviewReleased
 from domain.indices import index_named
 from domain.schedule import effective_dates, preview_dates, reference_date
 from domain.securities import directory
-from domain.statuses import under
 from infrastructure.formats.files import InputFile, Report
-from infrastructure.formats.portfolios import read_portfolio
+from infrastructure.formats.portfolios import read_portfolios
 from infrastructure.formats.sheets import Hints
 from infrastructure.store import Store
 from projections.market.prices import last_priced_day
@@ -43,7 +42,7 @@ def rebalance_dates(
             day, reference_date(schedule, calendar, day), preview_dates(schedule, calendar, day)
         )
         for day in effective_dates(
-            schedule, calendar, max(start, calendar.start), min(end, calendar.end)
+            schedule, calendar, max(start, calendar.start), min(end, calendar.end, index.last_day)
         )
     ]
 
@@ -102,34 +101,27 @@ def rebalance_refuse(draft: Draft, code: str, ticker: str, effective: date) -> N
     )
 
 
-def rebalance_load(code: str, path: str, effective: date, hints: Hints) -> Change:
-    report = Report()
-    file = InputFile.at(path)
-    portfolio = read_portfolio(file, hints, report)
+def rebalance_load(code: str, path: str, effective: date | None, hints: Hints) -> Change:
+    report, file = Report(), InputFile.at(path)
+    portfolios = read_portfolios(file, hints, report, one_day=bool(effective))
     report.refuse_if_any()
+    if effective and len(portfolios) > 1:
+        raise Misuse(f"{file.name} dates its own portfolios; leave out --effective")
 
     def decide(draft: Draft) -> None:
         index = index_named(draft.book, code)
-        quantities = quantities_of(draft, portfolio, effective, index.market)
-        event = IndexRebalanced(index=index.code, on=effective, quantities=quantities)
-        recorded = draft.book.facts(IndexRebalanced, index.code, effective, effective)
-        if any(fact.event == event for fact in recorded):
-            return
-        if portfolio.day not in (None, effective):
-            draft.warn("other-day", f"{file.name} is for {portfolio.day}, not {effective}")
-        if portfolio.cycle_month not in (None, month_start(effective)):
-            draft.warn(
-                "other-day", f"{file.name} is for {portfolio.cycle_month:%B %Y}, not {effective}"
-            )
-        for security in under(draft.book, "exceptional", effective) & quantities.keys():
-            draft.warn(
-                "exceptional-status",
-                f"{directory(draft.book).ticker(security, effective)} is under exceptional status, "
-                "so it will leave again",
-                directory(draft.book).ticker(security, effective),
-                index.code,
-            )
+        for portfolio in portfolios:
+            day = effective or portfolio.day
+            if day is None:
+                raise Misuse(f"{file.name} does not say which day it is for; give --effective")
+            if len(portfolios) > 1 and day <= index.inception:
+                words = (
+                    f"{file.name}: the portfolio of {day} is left out, as {index.code} has its "
+                    f"first from {index.inception}"
+                )
+                draft.warn("left-out", words, index=index.code)
+            else:
+                load(draft, index.code, index.market, portfolio, day)
         draft.warn_of_new_tickers()
-        draft.add(event, file.name)
 
     return Change(decide, [file.source], report)

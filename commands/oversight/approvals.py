@@ -1,7 +1,7 @@
 """Four eyes: the policy, and deciding on proposals."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 
 from commands.checking import check
 from commands.drafts import Draft, Request
@@ -118,8 +118,14 @@ def _take_up(draft: Draft, proposal: Proposal) -> None:
         raise Refusal(f"{stale}, through {named(book, fact.id)}; {again}")
     if breach := forbidden(book, events):
         raise Refusal(f"{proposal_label(proposal.id)} cannot be approved: {breach}; reject it")
+    launches = {e.index: e.launch or date.min for e in events if isinstance(e, ev.IndexCreated)}
     for event in events:
-        if isinstance(event, ev.IndexRebalanced) and event.reference and proposal.event.inputs:
+        if (
+            isinstance(event, ev.IndexRebalanced)
+            and event.reference
+            and proposal.event.inputs
+            and event.on >= launches.get(event.index, date.min)
+        ):
             others = draft.history.book.with_pending(e for e in events if e is not event)
             try:
                 review = review_of(draft.history.knowing(others), event.index, event.on)

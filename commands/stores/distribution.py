@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
+from domain.book import Book
 from domain.calendar import calendar_of
 from domain.cautions import Caution, Warn
 from domain.errors import Refusal
-from domain.indices import index_named, indices
+from domain.indices import Index, index_named, indices
 from infrastructure import subscription
 from infrastructure.formats.daily_files import FILE_KINDS, daily_files, is_daily_file
 from infrastructure.formats.writing import require_free, written
 from infrastructure.store import Store
+from projections.market.prices import last_priced_day
 from projections.reports.answers import Answer
 from projections.tables.feed import Cursor
 
@@ -39,6 +41,12 @@ class Written(Answer):
     file: str
 
 
+def _has_a_close(book: Book, index: Index, day: date | None) -> bool:
+    if day is None:
+        return index.last_day >= (last_priced_day(book, index.market) or date.min)
+    return index.runs_on(day) and calendar_of(book, index.market).is_open(day)
+
+
 def export(
     store: Store,
     codes: Sequence[str],
@@ -50,10 +58,7 @@ def export(
     with store.reading(known_at) as history:
         book = history.book
         chosen = [index_named(book, code) for code in codes] or [
-            index
-            for index in indices(book).values()
-            if day is None
-            or (index.inception <= day and calendar_of(book, index.market).is_open(day))
+            index for index in indices(book).values() if _has_a_close(book, index, day)
         ]
         if not chosen:
             raise Refusal(

@@ -1,14 +1,17 @@
 """Decisions about one index."""
 
+from collections.abc import KeysView
 from datetime import date, time
-from typing import Annotated, Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from domain.arithmetic import shortened, text
 from domain.events.base import IndexEvent, Tickers
 from domain.methodology import Methodology
-from domain.values import Factor, Model, Number, Positive, Quantity, SecurityId, Shares
+from domain.values import Day, Factor, Many, Model, Number, Positive, Quantity, SecurityId, Shares
+
+V = TypeVar("V")
 
 
 class Basis(Model):
@@ -26,40 +29,70 @@ class Basis(Model):
     float_shares: Shares | None = None
     weighting_factor: Number | None = None
     """As the review calculated it, before the quantity was rounded down."""
+    passing: bool | None = None
+    """A child that joined at a price of zero, and leaves after its first close."""
 
     @property
     def factor_since(self) -> date:
         return self.factor_as_of or self.as_of
 
 
+def _rekeyed(lines: dict[SecurityId, V], old: SecurityId, new: SecurityId) -> dict[SecurityId, V]:
+    return {new if security == old else security: line for security, line in lines.items()}
+
+
 class PortfolioEvent(IndexEvent):
-    quantities: Annotated[dict[SecurityId, Quantity], Field(min_length=1)]
+    """Quantities, or else weights, from which the calculation derives them."""
+
+    quantities: dict[SecurityId, Quantity] = Field(default_factory=dict)
+    weights: dict[SecurityId, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _has_lines(self) -> Self:
+        if bool(self.quantities) == bool(self.weights):
+            raise ValueError("a portfolio has either quantities or weights")
+        return self
+
+    @property
+    def members(self) -> KeysView[SecurityId]:
+        return (self.weights or self.quantities).keys()
 
     def mentions(self) -> tuple[SecurityId, ...]:
-        return tuple(self.quantities)
+        return tuple(self.members)
 
     def reassigned(self, old: SecurityId, new: SecurityId) -> Self:
-        quantities = {new if s == old else s: held for s, held in self.quantities.items()}
-        return self.model_copy(update={"quantities": quantities})
+        changes: dict[str, object] = {
+            name: _rekeyed(value, old, new) for name, value in self if isinstance(value, dict)
+        }
+        if reserves := getattr(self, "reserves", None):
+            changes["reserves"] = tuple(new if each == old else each for each in reserves)
+        return self.model_copy(update=changes)
 
 
 class IndexCreated(PortfolioEvent):
-    """The portfolio in force during `on`, with its divisor or that day's closing level."""
+    """The portfolio in force during `on`, with its divisor or that day's closing level.
+
+    Levels before `launch` are back-calculated. It has `bases` if a review chose it.
+    """
 
     topic = "index-created.v1"
     market: str
     methodology: Methodology
     divisor: Positive | None = None
     base_level: Positive | None = None
+    launch: Day | None = None
+    bases: dict[SecurityId, Basis] | None = None
 
     @model_validator(mode="after")
     def _has_one_anchor(self) -> Self:
         if (self.divisor is None) == (self.base_level is None):
             raise ValueError("an index starts from a divisor or a base level, not both")
+        if self.launch and self.launch < self.on:
+            raise ValueError("an index is launched on its first day or later")
         return self
 
     def describe(self, ticker: Tickers) -> str:
-        return f"{self.index} created: {len(self.quantities)} stocks, {self.methodology.name}"
+        return f"{self.index} created: {len(self.members)} stocks, {self.methodology.name}"
 
 
 class MethodologyAmended(IndexEvent):
@@ -73,16 +106,60 @@ class MethodologyAmended(IndexEvent):
 class IndexRebalanced(PortfolioEvent):
     """A new portfolio from `on`.
 
-    A review's quantities are those of its `reference` date and follow the actions since.
+    A review's quantities are those of its `reference` date, or of `struck_on` where it has one, and
+    follow the actions since. Its `reserves`, best first, fill a place that is vacated before `on`.
     Quantities decided elsewhere have no reference date: they are in force as they stand.
     """
 
     topic = "index-rebalanced.v1"
     reference: date | None = None
+    struck_on: date | None = None
     bases: dict[SecurityId, Basis] = Field(default_factory=dict)
+    reserves: Many[SecurityId] | None = None
+
+    def mentions(self) -> tuple[SecurityId, ...]:
+        return (*self.members, *(self.reserves or ()))
 
     def describe(self, ticker: Tickers) -> str:
-        return f"{self.index} rebalanced to {len(self.quantities)} stocks"
+        return f"{self.index} rebalanced to {len(self.members)} stocks"
+
+
+class MembersChanged(IndexEvent):
+    """From `on`. An entrant with no quantity takes what its index's weighting gives it.
+
+    On a review's day it settles who is in, and the review weights them.
+    """
+
+    topic = "members-changed.v1"
+    added: dict[SecurityId, Quantity | None]
+    dropped: Many[SecurityId]
+
+    @model_validator(mode="after")
+    def _names_each_once(self) -> Self:
+        if not self.mentions() or len(set(self.mentions())) < len(self.mentions()):
+            raise ValueError("a change adds or drops at least one stock, and names each once")
+        return self
+
+    def mentions(self) -> tuple[SecurityId, ...]:
+        return (*self.added, *self.dropped)
+
+    def reassigned(self, old: SecurityId, new: SecurityId) -> Self:
+        dropped = tuple(new if each == old else each for each in self.dropped)
+        return self.model_copy(update={"added": _rekeyed(self.added, old, new), "dropped": dropped})
+
+    def describe(self, ticker: Tickers) -> str:
+        parts = {"adds": self.added, "drops": self.dropped}
+        words = (f"{verb} {', '.join(sorted(map(ticker, of)))}" for verb, of in parts.items() if of)
+        return f"{self.index} {' and '.join(words)}"
+
+
+class IndexCeased(IndexEvent):
+    """`on` is the day of its last close."""
+
+    topic = "index-ceased.v1"
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"{self.index} ceases after the close"
 
 
 class PreviewReleased(PortfolioEvent):

@@ -1,11 +1,14 @@
 """What a security is, what it is called, and whether it trades."""
 
 from datetime import date
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import Field
 
 from domain.arithmetic import text
-from domain.events.base import Event, FormEvent, SecurityEvent, Tickers
-from domain.values import Country, Name, NotNegative, Quantity, SecurityId, ShareClass
+from domain.events.base import Dated, Event, FormEvent, SecurityEvent, Tickers
+from domain.fields import FieldName
+from domain.values import Country, Name, NotNegative, Number, Quantity, SecurityId, ShareClass
 
 Status = Literal["suspended", "exceptional", "reorganising"]
 
@@ -112,3 +115,31 @@ class SharesCounted(FormEvent):
 
     def describe(self, ticker: Tickers) -> str:
         return f"{ticker(self.security)} has {self.shares:,} shares outstanding"
+
+
+class AttributeRecorded(Dated):
+    """One field's values from `on`. Of two facts for a stock and day, the later is a correction."""
+
+    topic = "attribute-recorded.v1"
+    field: FieldName
+    numbers: dict[SecurityId, Number] = Field(default_factory=dict)
+    texts: dict[SecurityId, Name] = Field(default_factory=dict)
+
+    @property
+    def scope(self) -> str:
+        return self.field
+
+    def mentions(self) -> tuple[SecurityId, ...]:
+        return (*self.numbers, *self.texts)
+
+    def moved(self, old: SecurityId, new: SecurityId) -> Self:
+        """Only one stock's value, as another's."""
+        numbers = {new: self.numbers[old]} if old in self.numbers else {}
+        texts = {new: self.texts[old]} if old in self.texts else {}
+        return self.model_copy(update={"numbers": numbers, "texts": texts})
+
+    def describe(self, ticker: Tickers) -> str:
+        if len(self.mentions()) > 3:
+            return f"{self.field} of {len(self.mentions())} stocks"
+        values = {s: text(number) for s, number in self.numbers.items()} | self.texts
+        return f"{self.field} of {', '.join(f'{ticker(s)} {v}' for s, v in sorted(values.items()))}"

@@ -1,28 +1,38 @@
-"""Float weights under caps, and the quantities that give them: Ibovespa methodology, section 6."""
+"""Weights, and the quantities that give them."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
-from domain.arithmetic import figure, text
-from domain.errors import Refusal
-from domain.methodology import Weighting
+from domain.fields import Value, as_label
+from domain.review.caps import Caps, Limit
+from domain.review.settings import Weighting
 from domain.values import SecurityId
+
+# Rounding a quantity down then moves no weight by a billionth.
+_FINENESS = 4 * 10**9
 
 
 @dataclass(frozen=True)
 class Line:
     security: SecurityId
     issuer: Hashable
-    float_shares: int
+    shares: int | None
+    """Its float, or its shares outstanding, if its weight goes by the value of those."""
     price: Fraction
     tradability: Fraction | None = None
     """None exempts it from the liquidity cap."""
+    figures: Mapping[str, Value] = field(default_factory=dict)
 
-    @property
-    def value(self) -> Fraction:
-        return self.float_shares * self.price
+    def size(self, rules: Weighting) -> Fraction:
+        if self.shares is not None:
+            return self.shares * self.price
+        figure = Fraction(self.figures.get(rules.by, 1))
+        return 1 / figure if rules.inverse else figure
 
 
 class Weighted(NamedTuple):
@@ -30,77 +40,92 @@ class Weighted(NamedTuple):
     quantity: int
     cap: str | None
     factor: Fraction
-    """The quantity over the float, before rounding."""
+    """The quantity over the line's shares, before rounding."""
 
 
 def weigh(lines: Sequence[Line], rules: Weighting) -> dict[SecurityId, Weighted]:
-    """Cap stocks, then issuers, and spread each surplus pro rata, until both caps hold."""
-    values = {line.security: line.value for line in lines}
-    limits = _stock_limits(lines, rules)
-    issuers: dict[Hashable, list[SecurityId]] = {}
+    values = {line.security: line.size(rules) for line in lines}
+    caps, whole = caps_on(lines, rules), sum(values.values())
+    weights = caps.applied(values) if rules.has_caps else {s: v / whole for s, v in values.items()}
+    if not caps.held_by and lines[0].shares is not None:
+        one = Fraction(1)
+        return {n.security: Weighted(weights[n.security], n.shares or 0, None, one) for n in lines}
+    if rules.by == "float_value":
+        # The portfolio is as large as it can be with no stock above its float.
+        total = min(values[security] / weight for security, weight in weights.items() if weight)
+    else:
+        total = notional(weights, {line.security: line.price for line in lines})
+    found = {}
     for line in lines:
-        issuers.setdefault(line.issuer, []).append(line.security)
-    held: dict[SecurityId, tuple[Fraction, str]] = {}
-    while True:
-        weights = _spread(values, {security: weight for security, (weight, _) in held.items()})
-        over = {s: limit for s, limit in limits.items() if weights[s] > limit[0]}
-        over = over or _over_issuer_cap(weights, list(issuers.values()), rules)
-        if not over:
-            break
-        held |= over
-    # The portfolio is as large as it can be with no stock above its float.
-    total = min(values[security] / weight for security, weight in weights.items() if weight)
-    return {
-        line.security: Weighted(
-            weights[line.security],
-            int(weights[line.security] * total / line.price),
-            held[line.security][1] if line.security in held else None,
-            weights[line.security] * total / line.value,
+        weight, cap = weights[line.security], caps.held_by.get(line.security)
+        quantity = weight * total / line.price
+        found[line.security] = Weighted(weight, int(quantity), cap, quantity / (line.shares or 1))
+    return found
+
+
+def notional(
+    weights: Mapping[SecurityId, Fraction], prices: Mapping[SecurityId, Fraction]
+) -> Fraction:
+    """The value of a portfolio whose quantities stand for nothing but its weights."""
+    worst = max(prices.values()) + max(weights.values()) * sum(prices.values())
+    return Fraction(10 ** len(str(int(worst * _FINENESS))))
+
+
+def quantities_for(
+    parts: Mapping[SecurityId, Decimal], prices: Mapping[SecurityId, Fraction]
+) -> dict[SecurityId, int]:
+    whole = sum(map(Fraction, parts.values()))
+    weights = {security: Fraction(part) / whole for security, part in parts.items()}
+    total = notional(weights, prices)
+    return {s: max(int(weight * total / prices[s]), 1) for s, weight in weights.items()}
+
+
+def caps_on(lines: Sequence[Line], rules: Weighting) -> Caps:
+    issuers = list(_grouped(lines, lambda line: line.issuer).values())
+    cap = Fraction(rules.issuer_cap or 0)
+    tiers = [_stock_limits(lines, rules), [Limit("issuer", own, cap) for own in issuers if cap]]
+    for rule in rules.group_caps:
+        known = [line for line in lines if rule.field in line.figures]
+        groups = _grouped(known, partial(_label, rule.field)).items()
+        tiers.append(
+            [Limit(rule.field, own, Fraction(rule.cap), str(name)) for name, own in groups]
         )
-        for line in lines
-    }
+    return Caps(rules, tiers, issuers)
 
 
-def _stock_limits(
-    lines: Sequence[Line], rules: Weighting
-) -> dict[SecurityId, tuple[Fraction, str]]:
-    tradability = sum(line.tradability or 0 for line in lines) or Fraction(1)
-    limits = {}
+def _label(name: str, line: Line) -> str:
+    return as_label(line.figures[name])
+
+
+def _grouped(
+    lines: Sequence[Line], key: Callable[[Line], Hashable]
+) -> dict[Hashable, list[SecurityId]]:
+    groups: dict[Hashable, list[SecurityId]] = {}
     for line in lines:
-        caps = []
-        if rules.liquidity_cap is not None and line.tradability is not None:
-            caps.append(
-                (Fraction(rules.liquidity_cap) * line.tradability / tradability, "liquidity")
-            )
-        if rules.stock_cap is not None:
-            caps.append((Fraction(rules.stock_cap), "stock"))
-        if caps:
-            limits[line.security] = min(caps)
-    return limits
+        groups.setdefault(key(line), []).append(line.security)
+    return groups
 
 
-def _spread(
-    values: Mapping[SecurityId, Fraction], held: Mapping[SecurityId, Fraction]
-) -> dict[SecurityId, Fraction]:
-    room = 1 - sum(held.values(), Fraction(0))
-    free = sum(value for security, value in values.items() if security not in held)
-    if room and not free:
-        raise Refusal(
-            f"the caps cannot be met: with every stock at its cap, the {len(values)} stocks weigh "
-            f"only {text(figure((1 - room) * 100, 2))}%. Select more issuers or raise a cap"
-        )
-    return {s: held[s] if s in held else room * value / free for s, value in values.items()}
-
-
-def _over_issuer_cap(
-    weights: Mapping[SecurityId, Fraction],
-    issuers: Sequence[Sequence[SecurityId]],
-    rules: Weighting,
-) -> dict[SecurityId, tuple[Fraction, str]]:
-    cap = Fraction(rules.issuer_cap or 1)
-    cut: dict[SecurityId, tuple[Fraction, str]] = {}
-    for lines in issuers:
-        weight = sum(weights[security] for security in lines)
-        if weight > cap:
-            cut |= {security: (weights[security] * cap / weight, "issuer") for security in lines}
-    return cut
+def _stock_limits(lines: Sequence[Line], rules: Weighting) -> list[Limit]:
+    multiples = (
+        ("liquidity", rules.liquidity_cap, [line.tradability for line in lines]),
+        (
+            "float weight",
+            rules.float_weight_cap,
+            [line.figures.get("float_value") for line in lines],
+        ),
+    )
+    caps: dict[SecurityId, list[tuple[Fraction, str]]] = defaultdict(list)
+    for name, multiple, sizes in multiples:
+        if multiple:
+            known = {
+                n.security: Fraction(size)
+                for n, size in zip(lines, sizes, strict=True)
+                if size is not None
+            }
+            unit = Fraction(multiple) / (sum(known.values()) or 1)
+            for security, size in known.items():
+                caps[security].append((size * unit, name))
+    for line in lines if rules.stock_cap else ():
+        caps[line.security].append((Fraction(rules.stock_cap or 1), "stock"))
+    return [Limit(min(own)[1], [security], min(own)[0]) for security, own in caps.items()]

@@ -7,6 +7,7 @@ from decimal import Decimal
 from domain.arithmetic import EXACT, ratio_text, text, to_places
 from domain.calendar import calendar_of
 from domain.events import IndexRebalanced
+from domain.events.indices import MembersChanged
 from domain.publication import official_closes, status
 from domain.securities import directory, profile
 from infrastructure.formats.results import csv_cell, to_csv
@@ -38,17 +39,18 @@ def daily_files(
     index = history.index_on(code, day)
     code = index.code
     tomorrow = calendar_of(history.book, index.market).after(day)
-    coming = history.book.facts(IndexRebalanced, code, tomorrow)[:1]
+    coming = history.book.facts(IndexRebalanced, code, tomorrow, index.last_day)[:1]
     if "close" in kinds:
         yield f"{code}_{day}_close.csv", _constituents(history.at_close(code, day), "close")
-    if "open" in kinds:
+    if "open" in kinds and tomorrow <= index.last_day:
         yield f"{code}_{day}_open.csv", _constituents(history.at_open(code, tomorrow), "open")
     if "proforma" in kinds and coming:
         fold = history.at_close(code, day).projected_to(coming[0].event.on)
         yield f"{code}_{day}_proforma.csv", _constituents(fold, "open")
     if "actions" in kinds:
         members = set(history.at_close(code, day, projecting=True).basket.quantities)
-        members.update(*(fact.event.quantities for fact in coming))
+        members.update(*(fact.event.members for fact in coming))
+        members.update(*(f.event.added for f in history.book.facts(MembersChanged, code, tomorrow)))
         yield f"{code}_{day}_actions.csv", _calendar(history, members, tomorrow)
     if "b3" in kinds:
         yield f"{code}Dia_{day:%d-%m-%y}.csv", _b3_layout(history, code, day)
@@ -79,8 +81,12 @@ def _constituents(fold: Fold, at: Moment) -> bytes:
         "level": fold.level,
         "divisor": fold.shown_divisor,
     }
+    label = {"back_calculated": fold.index.is_back_calculated(fold.day)}
     return to_csv(
-        [shared | {"level_status": standing} | line.cells() for line in constituents(fold, at)]
+        [
+            shared | {"level_status": standing} | line.cells() | label
+            for line in constituents(fold, at)
+        ]
     ).encode()
 
 

@@ -3,11 +3,11 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -65,10 +65,19 @@ def methodology_in(toml: str, name: str) -> Methodology:
                 raise Refusal(f"{key} is over the limit of {limits.SETTING_ITEMS:,} items")
         return Methodology.model_validate(settings)
     except ValidationError as error:
-        cause = in_words(error)
+        cause = in_words(error, _settings_at)
     except (ValueError, ArithmeticError, RecursionError, Refusal) as error:
         cause = str(error)
     raise Refusal(f"{name}: {cause[:1000]}. `methodology show ibovespa` prints a valid one")
+
+
+def _settings_at(place: Sequence[object]) -> str:
+    model: Any = Methodology
+    for name in (part for part in place if isinstance(part, str)):
+        model = model.model_fields[name].annotation
+        while inner := get_args(model):
+            model = inner[0]
+    return ", ".join(model.model_fields)
 
 
 def outdated_presets(indices: Iterable[Index], entries: Callable[[int], Entry]) -> dict[str, str]:
@@ -105,6 +114,8 @@ def _section(path: str, settings: dict[str, Any]) -> list[str]:
 
 
 def _value(value: object) -> str:
-    if isinstance(value, str | tuple):
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
     return text(value) if isinstance(value, Decimal) else str(value)

@@ -70,6 +70,8 @@ def read_official(
     day = portfolio.day or day
     if day is None:
         raise Refusal(f"{file.name} does not say which day it is for; give --on")
+    if portfolio.weights:
+        raise Refusal(f"{file.name} has weights, and only quantities can be compared")
     return [Official(day, divisor=portfolio.divisor, quantities=portfolio.quantities)]
 
 

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_BLANK = {"", "-", "–", "—", "n/a", "N/A", "n/d", "N/D"}
+BLANK = {"", "-", "–", "—", "n/a", "N/A", "n/d", "N/D"}
 
 
 # In a column of numbers or dates. As text, NA is a ticker.
-_MISSING = {"NA", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/D"}
+MISSING = {"NA", "NaN", "nan", "null", "NULL", "None", "#N/A", "#N/D"}
 
 
 _MARKETS = dict.fromkeys(("b3", "bovespa", "bmfbovespa", "xbsp", "vista", "avista"), "BVMF") | {
@@ -70,7 +70,7 @@ class Row:
         if place is None or place >= len(self.cells):
             return None
         cell = self.cells[place]
-        return None if cell in _BLANK else cell
+        return None if cell in BLANK else cell
 
     def text(self, column: str) -> str | None:
         cell = self.cell(column)
@@ -84,7 +84,7 @@ class Row:
         cell = self.cell(column)
         if cell is None or isinstance(cell, date):
             return cell and dates.within_range(cell)
-        return None if cell in _MISSING else self.table.day(str(cell))
+        return None if cell in MISSING else self.table.day(str(cell))
 
     def moment(self, column: str) -> datetime | None:
         cell = self.cell(column)
@@ -101,7 +101,7 @@ class Row:
 
     def currency(self, *columns: str) -> str | None:
         """Of these amounts, as their cells, their headers or the currency column have it."""
-        named = None if self.cell("currency") in _MISSING else self.text("currency")
+        named = None if self.cell("currency") in MISSING else self.text("currency")
         word = named and name_key(named.split()[0])
         said = {
             named and (numbers.currency_in(named) or _CURRENCIES.get(word or "", named.upper()))
@@ -147,6 +147,12 @@ class Row:
             if amount and lot and lot > 1
             else amount
         )
+
+    def figure(self, column: str) -> Decimal | None:
+        """Any number. A percentage is a fraction of 1."""
+        if self.is_percent(column):
+            return self._number(column, numbers.parse_proportion)
+        return self.decimal(column)
 
     def proportion(self, column: str) -> Decimal | None:
         value = self._number(column, numbers.parse_proportion)
@@ -199,7 +205,7 @@ class Row:
                 elif isinstance(cell, Decimal) and not isinstance(cell, Percent):
                     cell = cell.scaleb(-2, EXACT)
             if isinstance(cell, str):
-                return None if cell in _MISSING else parse(cell, self.table.decimal_mark)
+                return None if cell in MISSING else parse(cell, self.table.decimal_mark)
             if isinstance(cell, date):
                 raise Refusal(f"a spreadsheet has made a date of it ({cell}); format it as text")
             return numbers.within_limits(cell)

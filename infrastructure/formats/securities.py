@@ -56,16 +56,15 @@ _COUNTRIES = vocabulary(
 )
 _FLOAT = "float,free float,ações em circulação,acciones flotantes"
 _CHECKED = {"isin": isin, "cnpj": cnpj, "cusip": cusip}
-_COLUMNS = (
+SECURITY_COLUMNS = (
     DATE,
     TICKER,
     Column(
         "issuer",
         "text",
         "emissor,emisor,empresa,companhia,company,CrpnNm,nome,nombre,name",
-        required=True,
     ),
-    Column("class", "text", "classe,clase,share class,espécie,SpcfctnCd,tipo", required=True),
+    Column("class", "text", "classe,clase,share class,espécie,SpcfctnCd,tipo"),
     Column(
         "shares",
         "number",
@@ -104,7 +103,7 @@ class SecurityRow:
 
 
 def read_securities(file: InputFile, hints: Hints, report: Report) -> Iterator[SecurityRow]:
-    for row in Table.read(file, _COLUMNS, hints).parsed(_from_row, report):
+    for row in Table.read(file, SECURITY_COLUMNS, hints).parsed(_from_row, report):
         for kind, standard in _CHECKED.items():
             if (given := row.description[kind]) and not standard.is_valid(given):
                 words = (
@@ -115,7 +114,9 @@ def read_securities(file: InputFile, hints: Hints, report: Report) -> Iterator[S
         yield row
 
 
-def _share_class(row: Row) -> ShareClass:
+def _share_class(row: Row) -> ShareClass | None:
+    if "class" not in row.table.places:
+        return None
     # B3 follows the class with its listing segment, as in "ON      NM".
     if row.table.headings["class"].key == "spcfctncd":
         word = row.need(row.text, "class").split()[0]
@@ -140,7 +141,7 @@ def _from_row(row: Row) -> SecurityRow | None:
     if country and len(country) != 2:
         country = row.choice("country", _COUNTRIES, "the two-letter ISO codes, such as BR")
     description = {
-        "issuer": row.need(row.text, "issuer"),
+        "issuer": row.need(row.text, "issuer") if "issuer" in row.table.places else None,
         "share_class": _share_class(row),
         "listed_on": row.date("listed_on"),
         "country": country and country.upper(),

@@ -10,7 +10,7 @@ from projections.tables.layout import TABLES
 # Raised with the calculation, and when a table is added or a snapshot changes shape.
 LAYOUT = 2
 # Tables that an older store lacks until its owner runs `upgrade`. It works without them.
-ADDED_TABLES = frozenset({"carried_floats"})
+ADDED_TABLES = frozenset({"carried_floats", "launches"})
 
 _TYPES = {str: "TEXT", int: "BIGINT", bool: "BOOLEAN", date: "DATE"}
 

@@ -1,6 +1,7 @@
 """What `verify` checks of each entry as a replay passes it."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
@@ -106,7 +107,9 @@ def policy_breach(before: Book, facts: Sequence[ev.Fact[ev.Event]], entries: Ent
     if needs_second_person(before, kinds):
         recorded = ", ".join(sorted(kinds))
         return f"it records {recorded} without the second person that the policy asked for"
-    if any(isinstance(e, ev.IndexRebalanced) and e.reference and not e.replaces for e in events):
+    launches = {e.index: e.launch or date.min for e in events if isinstance(e, ev.IndexCreated)}
+    reviews = (e for e in events if isinstance(e, ev.IndexRebalanced) and e.reference)
+    if any(not e.replaces and e.on >= launches.get(e.index, date.min) for e in reviews):
         # Undoing a rename records again what the rename had moved.
         is_undoing = "cancel" in kinds
         return None if is_undoing else "it records a review that was never proposed"

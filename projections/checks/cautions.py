@@ -100,7 +100,7 @@ def _broken_caps(fold: Fold) -> Iterator[Caution]:
         for move in fold.moves
         if move.quantity and move.quantity[1] > move.quantity[0]
     }
-    values = {s: held * Fraction(price) for s, (held, price) in fold.basket.lines().items()}
+    values = fold.basket.values()
     for survivor in sorted({merger.survivor for merger in mergers(book).get(fold.day, ())} & moved):
         ticker = directory(book).ticker(survivor, fold.day)
         caps = (
@@ -239,6 +239,8 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]
         ev.OfferingCompleted,
         ev.FloatReduced,
         ev.RemovalDecided,
+        ev.AttributeRecorded,
+        ev.MembersChanged,
     )
     for event in subjects:
         changes_shares = isinstance(event, ev.ActionAnnounced) and event.scope != "distribution"
@@ -249,9 +251,11 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]
         return
     for fact in book.facts(ev.IndexRebalanced, None, min(since.values()), date.max):
         review = fact.event
+        if fact.position > book.position:
+            continue
         stale = [
             s
-            for s in review.quantities
+            for s in review.members
             if review.reference and since.get(s, date.max) <= review.reference
         ]
         if stale:

@@ -27,6 +27,8 @@ ON_TRADING_DAYS = (
     ev.SecurityDelisted,
     ev.IndexCreated,
     ev.IndexRebalanced,
+    ev.MembersChanged,
+    ev.IndexCeased,
     ev.ClosePublished,
 )
 # Other facts rest on these, so a change to one has those checked again.
@@ -48,7 +50,7 @@ _NEVER_CHECKED_AGAIN = (
 
 # Each raises a refusal if the fact cannot stand beside the others.
 _CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] = (
-    (ev.PricesRecorded, securities.corrects_standing_prices),
+    (ev.PricesRecorded | ev.AttributeRecorded, securities.corrects_standing_values),
     (ev.SecurityRegistered | ev.TickerRenamed, securities.ticker_is_free),
     (ev.StatusImposed, securities.status_is_new),
     (ev.StatusLifted, securities.status_is_in_force),
@@ -58,6 +60,8 @@ _CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] =
     (ev.DistributionRepealed, actions.repeals_something),
     (ev.TreatmentChosen, indices.treats_a_restructuring),
     (ev.IndexCreated | ev.IndexRebalanced, indices.portfolio_is_possible),
+    (ev.MembersChanged, indices.change_is_possible),
+    (ev.IndexCeased, indices.ceases_once),
     (ev.MethodologyAmended, indices.amends_a_running_index),
     (ev.CandidateRefused, indices.refusal_is_in_time),
     (
@@ -93,6 +97,8 @@ def _resting_on(book: Book, fact: AnyFact) -> Iterator[AnyFact]:
         withdrawn and isinstance(event, ev.PricesRecorded)
     ):
         yield from book.facts(ev.PricesRecorded, event.market, event.on, event.on)
+    if withdrawn and isinstance(event, ev.AttributeRecorded):
+        yield from book.facts(ev.AttributeRecorded, event.field, event.on, event.on)
     if withdrawn and isinstance(event, ev.IndexCreated):
         yield from book.facts(ev.ClosePublished, event.index)
     if not is_foundation:

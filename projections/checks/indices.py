@@ -1,14 +1,16 @@
 """What a decision about an index must be."""
 
+from collections.abc import Iterable
 from datetime import date
 
 from domain import events as ev
 from domain.book import Book
 from domain.calendar import markets
 from domain.errors import Refusal
-from domain.indices import indices
+from domain.indices import Index, indices, member_changes
 from domain.mergers import restructurings
 from domain.securities import directory
+from domain.values import FACTS_PER_ENTRY, SecurityId
 from projections.checks.naming import named, require_alive
 
 
@@ -29,21 +31,75 @@ def portfolio_is_possible(
     event: ev.IndexCreated | ev.IndexRebalanced, book: Book, fact_id: int
 ) -> None:
     index = indices(book)[event.index]
-    names = directory(book)
     span = (event.on, event.on) if isinstance(event, ev.IndexRebalanced) else (date.min, date.max)
     for other in book.facts(type(event), event.index, *span):
         if other.id < fact_id:
             raise Refusal(f"there is already {named(book, other.id)}; cancel that first")
     if isinstance(event, ev.IndexRebalanced) and event.on <= index.inception:
         raise Refusal(f"a rebalance must come after {index.code}'s first day, {index.inception}")
-    for security in event.quantities:
+    if fact_id // FACTS_PER_ENTRY > book.position:
+        _require_running(index, event.on)
+    for change in member_changes(book, index.code).get(event.on, ()):
+        _require_agreement(book, change, fact_id)
+    for security in event.members:
         require_alive(book, security, getattr(event, "reference", None) or event.on)
+    _require_its_markets(book, index, event.members, event.on)
+
+
+def _require_running(index: Index, day: date) -> None:
+    if day > index.last_day:
+        raise Refusal(f"{index.code} ceases after the close of {index.last_day}")
+
+
+def _require_agreement(book: Book, change: ev.Fact[ev.MembersChanged], portfolio_id: int) -> None:
+    portfolio = book.fact(portfolio_id).event
+    assert isinstance(portfolio, ev.PortfolioEvent)
+    members = portfolio.members
+    if not (members >= change.event.added.keys() and members.isdisjoint(change.event.dropped)):
+        raise Refusal(
+            f"{named(book, change.id)} is not in {named(book, portfolio_id)}; cancel the earlier "
+            "one, and take any review after its changes"
+        )
+
+
+def change_is_possible(event: ev.MembersChanged, book: Book, fact_id: int) -> None:
+    index = indices(book)[event.index]
+    if event.on <= index.inception:
+        raise Refusal(f"a change must come after {index.code}'s first day, {index.inception}")
+    _require_running(index, event.on)
+    for other in member_changes(book, index.code)[event.on]:
+        if other.id < fact_id and not set(other.event.mentions()).isdisjoint(event.mentions()):
+            raise Refusal(f"that day already has {named(book, other.id)}; cancel that first")
+    for rebalance in book.facts(ev.IndexRebalanced, index.code, event.on, event.on):
+        if rebalance.id < fact_id:
+            _require_agreement(book, ev.Fact(fact_id, event), rebalance.id)
+    for security in event.added:
+        require_alive(book, security, event.on)
+    _require_its_markets(book, index, event.added, event.on)
+
+
+def ceases_once(event: ev.IndexCeased, book: Book, fact_id: int) -> None:
+    index = indices(book)[event.index]
+    if event.on < index.inception:
+        raise Refusal(f"{index.code} begins on {index.inception}")
+    for other in book.facts(ev.IndexCeased, index.code):
+        if other.id < fact_id:
+            raise Refusal(f"there is already {named(book, other.id)}; correct that instead")
+    if (published := book.last_date(ev.ClosePublished, index.code) or date.min) > event.on:
+        raise Refusal(f"{index.code} is published through {published}; cease it then or later")
+
+
+def _require_its_markets(
+    book: Book, index: Index, members: Iterable[SecurityId], day: date
+) -> None:
+    names = directory(book)
+    for security in members:
         home = markets(book)[names.market_of[security]]
         here = markets(book)[index.market]
         if home != here:
             mixed = "currencies" if home.currency != here.currency else "markets"
             raise Refusal(
-                f"an index cannot mix {mixed}: {names.ticker(security, event.on)} trades on "
+                f"an index cannot mix {mixed}: {names.ticker(security, day)} trades on "
                 f"{home.market} in {home.currency}, and {index.code} on {here.market} in "
                 f"{here.currency}"
             )
@@ -57,5 +113,5 @@ def amends_a_running_index(event: ev.MethodologyAmended, book: Book, fact_id: in
 
 def refusal_is_in_time(event: ev.CandidateRefused, book: Book, fact_id: int) -> None:
     for other in book.facts(ev.IndexRebalanced, event.index, event.on, event.on):
-        if event.security in other.event.quantities:
+        if event.security in other.event.members:
             raise Refusal(f"it is already in {named(book, other.id)}; cancel that first")

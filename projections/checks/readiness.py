@@ -25,7 +25,7 @@ _OUTSIZED = 5
 
 def is_large_move(start: Decimal, close: Decimal, limit: Decimal) -> bool:
     """`start` is the last price after the actions since, so what is left is unexplained."""
-    return abs(close - start) > start * limit
+    return bool(start) and abs(close - start) > start * limit
 
 
 def large_move(ticker: str, day: date, start: Decimal, close: Decimal) -> Caution:
@@ -147,7 +147,12 @@ def _is_reviewed(fold: Fold) -> bool:
     has_floats = any(
         fold.bases.basis(fold.book, s).factor is not None for s in fold.basket.quantities
     )
-    return has_floats or fold.book.last_date(IndexRebalanced, fold.index.code) is not None
+    is_reweighted = fold.index.methodology(fold.day).weighting.by != "float_value"
+    return (
+        has_floats
+        or is_reweighted
+        or fold.book.last_date(IndexRebalanced, fold.index.code) is not None
+    )
 
 
 @view

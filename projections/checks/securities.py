@@ -12,10 +12,11 @@ from domain.statuses import endings, episodes
 from projections.checks.naming import named, require_alive
 
 
-def corrects_standing_prices(event: ev.PricesRecorded, book: Book, fact_id: int) -> None:
+def corrects_standing_values(event: ev.Event, book: Book, fact_id: int) -> None:
+    """Of a fact that overrides only the values that it lists."""
     if event.replaces in cancelled(book):
         raise Refusal(
-            "it corrects those prices, and would be left as the day's only ones; cancel it first"
+            "it corrects those values, and would be left as the day's only ones; cancel it first"
         )
 
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import date
+from fractions import Fraction
 
 from domain import citations as cite
+from domain.arithmetic import ZERO
 from domain.book import Book, view
 from domain.citations import Rule
 from domain.errors import Refusal
@@ -48,6 +50,10 @@ def _go_ex(
     country = profile(night.book, security, night.day).country if returns.type == "net" else ""
     try:
         adjustment = adjust(cum_price, events, returns, country)
+        changes_shares = any(event.ratio for event in events)
+        if changes_shares and (kept := _children_at_zero(night, security, events)):
+            events = [event for event in events if event not in kept]
+            adjustment = adjust(cum_price, events, returns, country)
     except NoExPrice as refusal:
         raise night.halt(str(refusal), ids, "correction") from None
     except Refusal as refusal:
@@ -56,15 +62,46 @@ def _go_ex(
     if not price:
         raise night.halt("the ex-price rounds to zero", ids, "correction")
     quantity = held
-    if adjustment.shares != 1 and not night.quantities_are_final:
-        before = night.floating(security)
-        now = before and before.times(adjustment.shares)
-        quantity = night.following(security, before, now, int(held * adjustment.shares))
+    if changes_shares and not night.is_final(security):
+        others = [event for event in events if event.kind != "subscription"]
+        unsubscribed = (
+            adjustment if others == events else adjust(cum_price, others, returns, country)
+        )
+        quantity = _quantity_after(night, security, adjustment, unsubscribed)
     basket.put(security, quantity, price, cum_price)
     night.cash_at_close += quantity * adjustment.cash_at_close
     night.resets_divisor |= adjustment.resets_divisor
     rule = _rule(adjustment, events)
     night.moves.append(Move(security, ids, rule, (held, quantity), (cum_price, price)))
+
+
+def _quantity_after(
+    night: Overnight, security: SecurityId, adjustment: Adjustment, unsubscribed: Adjustment
+) -> int:
+    chosen, held = night.rules.treatments, night.held(security)
+    factor = Fraction(unsubscribed.shares if chosen.split == "quantity" else 1)
+    if chosen.subscription == "take-up":
+        factor *= Fraction(adjustment.shares) / unsubscribed.shares
+    elif chosen.subscription == "keep-weight":
+        without, with_it = (Fraction(a.price + a.cash_at_close) for a in (unsubscribed, adjustment))
+        # Both prices are rounded quotients, and a whole quantity must not fall a share short.
+        factor *= (without / with_it).limit_denominator(10**50)
+    if factor == 1 or factor != adjustment.shares or night.weighted_by != "float_value":
+        return int(held * factor)
+    before = night.floating(security)
+    return night.following(security, before, before and before.times(factor), int(held * factor))
+
+
+def _children_at_zero(
+    night: Overnight, security: SecurityId, events: Sequence[ActionAnnounced]
+) -> list[ActionAnnounced]:
+    """The spin-offs that take nothing off their parent's price."""
+    if night.rules.treatments.spin_off != "zero-price" or night.is_final(security):
+        return []
+    spin_offs = (event for event in events if event.kind == "spin_off")
+    return [
+        e for e in spin_offs if e.other and not night.held(e.other) and not _why_kept_out(night, e)
+    ]
 
 
 def _rule(adjustment: Adjustment, events: Sequence[ActionAnnounced]) -> Rule:
@@ -83,22 +120,35 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     spin_off = fact.event
     child = spin_off.other
     assert child is not None and spin_off.ratio is not None and spin_off.price is not None
-    if night.quantities_are_final:
+    if night.is_final(spin_off.security):
         return
-    chosen = treatments(night.book, night.index.code).get((child, night.day))
-    chosen = chosen if chosen and chosen.event.treatment == "distribute" else None
-    if chosen or not _within_theme(night, spin_off.security, child):
-        rule = cite.SPIN_OFF("outside the index's theme, so a distribution in kind")
-        night.moves.append(Move(child, (fact.id, chosen.id) if chosen else (fact.id,), rule))
+    if kept_out := _why_kept_out(night, spin_off):
+        rule, decisions = kept_out
+        night.moves.append(Move(child, (fact.id, *decisions), rule))
         night.resets_divisor = True
         return
     held = night.held(child)
-    received = parent_quantity * spin_off.ratio
+    received = int(parent_quantity * spin_off.ratio)
     price = night.price(child) if held else spin_off.price
-    night.basket.put(child, held + int(received), price, price)
-    night.bases.enter(child, night.day)
     rule = cite.NEW_CHILD("enters at its theoretical price, under reorganisation until it trades")
-    night.moves.append(Move(child, (fact.id,), rule, (held, held + int(received)), (None, price)))
+    is_passing = not held and night.rules.treatments.spin_off == "zero-price"
+    if is_passing:
+        price, rule = ZERO, cite.TREATMENT("joins at a price of zero, until its first close")
+    night.basket.put(child, held + received, price, price)
+    night.bases.enter(child, night.day, passing=is_passing)
+    night.moves.append(Move(child, (fact.id,), rule, (held, held + received), (None, price)))
+
+
+def _why_kept_out(night: Overnight, spin_off: ActionAnnounced) -> tuple[Rule, list[int]] | None:
+    """The rule, and any decision, by which a child does not join."""
+    assert spin_off.other is not None
+    if night.rules.treatments.spin_off == "price":
+        return cite.TREATMENT("a child never joins; its value comes off the parent's price"), []
+    chosen = treatments(night.book, night.index.code).get((spin_off.other, night.day))
+    decisions = [chosen.id] if chosen and chosen.event.treatment == "distribute" else []
+    if decisions or not _within_theme(night, spin_off.security, spin_off.other):
+        return cite.SPIN_OFF("outside the index's theme, so a distribution in kind"), decisions
+    return None
 
 
 def _within_theme(night: Overnight, parent: SecurityId, child: SecurityId) -> bool:

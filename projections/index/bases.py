@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from domain.book import Book
 from domain.errors import Refusal
-from domain.events import Basis, IndexRebalanced, OfferingCompleted, PortfolioEvent
+from domain.events import Basis, IndexCreated, IndexRebalanced, OfferingCompleted
 from domain.free_float.maintenance import GIVEN_FACTOR_TOLERANCE, Floating, grown
 from domain.indices import Index
 from domain.offerings import Addition, additions_of
@@ -29,10 +29,10 @@ class Bases:
     since: date
     """The first day of the portfolio."""
     of: dict[SecurityId, Basis]
-    decided: PortfolioEvent | None = None
+    decided: IndexCreated | IndexRebalanced | None = None
     """The portfolio as it was decided, once it has been looked up."""
 
-    def portfolio(self, book: Book) -> PortfolioEvent:
+    def portfolio(self, book: Book) -> IndexCreated | IndexRebalanced:
         if self.decided is None:
             rebalances = book.facts(IndexRebalanced, self.index.code, self.since, self.since)
             self.decided = (rebalances[-1] if rebalances else self.index.creation).event
@@ -80,19 +80,19 @@ class Bases:
             {"as_of": day, "factor_as_of": since, "adjusted": True} | _figures(now)
         )
 
-    def enter(self, security: SecurityId, day: date) -> None:
-        self.of[security] = Basis(as_of=day)
+    def enter(self, security: SecurityId, day: date, *, passing: bool = False) -> None:
+        self.of[security] = Basis(as_of=day, passing=passing or None)
 
     def already_has(self, book: Book, addition: Addition) -> bool:
         """Whether the portfolio came with these shares, though their day had not yet come."""
         fact, portfolio = addition.offering, self.portfolio(book)
         offering, security = fact.event, fact.event.security
         rules = self.index.methodology(self.since).free_float
-        struck = portfolio.bases.get(security) if isinstance(portfolio, IndexRebalanced) else None
+        struck = (portfolio.bases or {}).get(security)
         day = struck.as_of if struck else self.since
         if (
             day < offering.on
-            or security not in portfolio.quantities
+            or security not in portfolio.members
             or not (struck or rules.maintenance == "sp")
         ):
             return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from operator import itemgetter, mul
 
 from domain.arithmetic import ZERO
@@ -80,6 +81,9 @@ class Basket:
         }
         self.closes = closes
         self.value = self._valued(alignment)
+
+    def values(self) -> dict[SecurityId, Fraction]:
+        return {s: held * Fraction(self.price(s)) for s, held in self.quantities.items()}
 
     def lines(self) -> dict[SecurityId, tuple[int, Decimal]]:
         return {

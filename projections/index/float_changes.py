@@ -1,5 +1,7 @@
 """Changes of float between reviews: B3's manual 3.6 and 3.7, and S&P's accelerated offerings."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -7,7 +9,7 @@ from domain import citations as cite
 from domain.arithmetic import text
 from domain.calendar import DAY
 from domain.errors import Refusal
-from domain.events import Fact, FloatReduced
+from domain.events import Fact, FloatReduced, OfferingCompleted
 from domain.free_float import maintenance
 from domain.free_float.maintenance import Floating
 from domain.offerings import Addition, additions, additions_of, offerings
@@ -15,12 +17,20 @@ from domain.values import SecurityId
 from projections.index.bases import offered_by
 from projections.index.overnight import Overnight
 from projections.register.floats import Float, float_if_known, float_of
-from projections.register.steps import reductions
+from projections.register.steps import growth_between, reductions
 
 NO_FLOAT = "no float is known, so the shares themselves are added"
 
 
+def _follows_floats(night: Overnight) -> bool:
+    return night.rules.treatments.float_change == "follow" and night.weighted_by != "market_value"
+
+
 def apply_offerings(night: Overnight) -> None:
+    if not _follows_floats(night):
+        if night.rules.treatments.float_change == "follow":
+            _add_new_shares(night)
+        return
     for addition in additions(night.book, night.index.code):
         if addition.day == night.previous and night.held(addition.offering.event.security):
             if addition.waits_for and addition.offering.event.new_float:
@@ -31,15 +41,33 @@ def apply_offerings(night: Overnight) -> None:
 
 def apply_waiting_offerings(night: Overnight) -> None:
     """On the night of a review's portfolio, those that waited for it."""
-    for addition in additions(night.book, night.index.code):
+    for addition in additions(night.book, night.index.code) if _follows_floats(night) else ():
         if addition.waits_for == night.day and night.held(addition.offering.event.security):
             _add(night, addition)
 
 
 def apply_reductions(night: Overnight) -> None:
     for fact in reductions(night.book).get(night.day, ()):
-        if night.held(fact.event.security):
+        if night.held(fact.event.security) and _follows_floats(night):
             _reduce(night, fact)
+
+
+def _add_new_shares(night: Overnight) -> None:
+    """An index of market values follows the shares outstanding, from the day that they change."""
+    issued: dict[SecurityId, list[Fact[OfferingCompleted]]] = defaultdict(list)
+    for fact in offerings(night.book):
+        if fact.event.on == night.day and fact.event.primary and night.held(fact.event.security):
+            issued[fact.event.security].append(fact)
+    for security, facts in issued.items():
+        held, ids = night.held(security), [fact.id for fact in facts]
+        shares = night.outstanding(security)
+        if not shares:
+            raise night.halt("an offering needs the stock's shares; use `import securities`", ids)
+        growth = math.prod(growth_between(night.book, security, night.previous, night.day))
+        added = sum(fact.event.primary for fact in facts) / Fraction(growth)
+        night.set(
+            security, int(held * (1 + added / shares)), ids, cite.TREATMENT("new shares are issued")
+        )
 
 
 def left_of_line(night: Overnight, security: SecurityId, left: Fraction) -> Fraction:
@@ -69,7 +97,9 @@ def _reduce(night: Overnight, fact: Fact[FloatReduced]) -> None:
             cite.SP_MAINTENANCE("the float is reduced, and stays above its foreign limit"),
         )
     now = before and before.cut_to(left)
-    quantity = night.following(security, before, now, int(night.held(security) * left))
+    quantity = int(night.held(security) * left)
+    if night.weighted_by == "float_value":
+        quantity = night.following(security, before, now, quantity)
     if now:
         night.rebase(security, now)
     night.set(
@@ -101,6 +131,9 @@ def _add_shares(night: Overnight, addition: Addition) -> None:
     fact, security = addition.offering, addition.offering.event.security
     before, offered = night.floating(security), offered_by(night.book, fact.event, night.previous)
     rule = cite.OFFERING("offered shares join the float")
+    if before is None and night.weighted_by != "float_value":
+        night.note(security, fact.id, cite.TREATMENT("no float is known, so the line is unchanged"))
+        return
     if before is None:
         night.set(
             security,

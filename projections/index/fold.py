@@ -3,7 +3,8 @@
 Between one close and the next open, in this order:
 
 1. the level is struck at the closes;
-2. removals, offerings, mergers, reductions in float and a rebalance change the quantities;
+2. removals, changes of members, offerings, mergers, reductions in float and a rebalance change the
+   quantities;
 3. the actions going ex apply to the resulting portfolio;
 4. if anything changed, one new divisor keeps the level where it was.
 """
@@ -11,6 +12,7 @@ Between one close and the next open, in this order:
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 
 from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
@@ -19,9 +21,10 @@ from domain.calendar import calendar_of, month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
 from domain.indices import Index
-from domain.mergers import spin_offs_of
+from domain.review.weighting import quantities_for
+from domain.schedule import only_reweights
 from domain.securities import directory
-from domain.statuses import Exit, episodes, exits, is_suspended, suspensions
+from domain.statuses import Exit, exits, is_suspended, suspensions
 from domain.values import SecurityId
 from projections.index.actions import apply_actions
 from projections.index.bases import Bases
@@ -31,6 +34,7 @@ from projections.index.float_changes import (
     apply_reductions,
     apply_waiting_offerings,
 )
+from projections.index.members import apply_member_changes, fill_places, release_children, turn_away
 from projections.index.mergers import apply_mergers
 from projections.index.overnight import Overnight
 from projections.index.state import Halt, Move, Snapshot
@@ -106,7 +110,15 @@ class Fold:
         creation, day = index.creation.event, index.inception
         if not projecting and not closes_on(book, index.market, day):
             raise _gap(index, day)
-        fold = cls.holding(book, index, day, creation.quantities)
+        fold = cls.holding(
+            book, index, day, creation.quantities or dict.fromkeys(creation.members, 1)
+        )
+        if creation.weights:
+            prices = {
+                security: Fraction(fold.basket.price(security)) for security in creation.weights
+            }
+            fold.basket.resize(quantities_for(creation.weights, prices))
+        fold.bases.of |= creation.bases or {}
         fold.projecting = projecting
         fold.moves.append(Move(None, (index.creation.id,), cite.ARITHMETIC("the index begins")))
         fold._apply_removal_prices()
@@ -122,9 +134,9 @@ class Fold:
     def at_first_open(cls, book: Book, index: Index) -> "Fold":
         """The first portfolio already has its first day's actions in it, so only prices go ex."""
         creation, day = index.creation.event, index.inception
-        fold = cls.holding(
-            book, index, calendar_of(book, index.market).before(day), creation.quantities
-        )
+        quantities = creation.quantities or cls.at_inception(book, index).basket.quantities
+        fold = cls.holding(book, index, calendar_of(book, index.market).before(day), quantities)
+        fold.bases.of |= creation.bases or {}
         rules = index.methodology(day)
         night = Overnight(book, index, fold.day, day, rules, fold.basket, fold.bases)
         night.quantities_are_final = True
@@ -180,7 +192,9 @@ class Fold:
         rules = self.index.methodology(day)
         value = self.basket.value
         night = Overnight(self.book, self.index, self.day, day, rules, self.basket, self.bases)
+        night.removes_absorbed = self.index.is_back_calculated(day)
         try:
+            release_children(night)
             for leaving in reversed(self.leaving(night.previous)):
                 if night.held(leaving.security):
                     night.set(leaving.security, 0, (leaving.fact,), leaving.rule)
@@ -257,15 +271,22 @@ class Fold:
                 )
 
     def _apply_changes(self, night: Overnight) -> None:
+        self._change_members(night)
         # Offered shares have traded already, so a merger or a tender takes them too.
         apply_offerings(night)
         apply_mergers(night)
         apply_reductions(night)
 
+    def _change_members(self, night: Overnight) -> None:
+        apply_member_changes(night)
+
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
         rebalance, held = fact.event, self.basket.quantities
         if rebalance.reference is None:
             quantities, bases = rebalance.quantities, Bases(self.index, rebalance.on, {}, rebalance)
+            if rebalance.weights:
+                prices = {s: Fraction(night.opening_price(s)) for s in rebalance.weights}
+                quantities = quantities_for(rebalance.weights, prices)
         else:
             shadow = followed_portfolio(self.book, self.index, rebalance, held)
             quantities, bases = shadow.basket.quantities, shadow.bases
@@ -295,37 +316,33 @@ class _Shadow(Fold):
     """A review's portfolio that is not in force yet, so no other rebalance replaces it."""
 
     members: Collection[SecurityId] = ()
+    review: IndexRebalanced
 
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
         self._apply_changes(night)
 
     def _apply_changes(self, night: Overnight) -> None:
-        if night.day == self.bases.since:
-            self._turn_away(night)
+        # Where weights are struck before the reference date, the review has seen these days.
+        if night.day <= (self.review.reference or date.min):
+            return
+        night.removes_absorbed |= self.review.reserves is not None
+        if night.day == self.review.on:
+            turn_away(night, self.review.members, self.members)
             apply_waiting_offerings(night)
         super()._apply_changes(night)
+        if night.day == self.review.on:
+            fill_places(night, self.review, self.members)
 
-    def _turn_away(self, night: Overnight) -> None:
-        """A newcomer that has lost its eligibility does not enter: Ibovespa methodology 3."""
-        newcomers = self.bases.portfolio(self.book).quantities.keys() - set(self.members)
-        lost = {
-            episode.security: (episode.fact,)
-            for episode in episodes(self.book)
-            if episode.status != "reorganising" and episode.start < night.day < episode.end
-        }
-        facts = {**dict.fromkeys(self.basket.closes.in_recovery, ()), **lost}
-        barred = newcomers & facts.keys()
-        struck = self.bases.portfolio(self.book).quantities
-        for child, spin_offs in spin_offs_of(self.book).items():
-            if child not in struck and (parent := spin_offs[-1].event.security) in barred:
-                barred.add(child)
-                facts[child] = facts[parent]
-        for security in sorted(barred & self.basket.quantities.keys()):
-            night.set(
-                security,
-                0,
-                facts[security],
-                cite.ELIGIBILITY("it lost its eligibility before it could enter"),
+    def _change_members(self, night: Overnight) -> None:
+        """A review that keeps the members keeps those added since, and none keeps one dropped."""
+        if night.day < self.review.on:
+            rules = self.index.methodology(self.review.on)
+            keeps = rules.selection.kind == "members" or only_reweights(
+                rules.schedule, self.calendar, self.review.on
+            )
+            was = self.index.methodology(night.day).weighting.by
+            apply_member_changes(
+                night, adds=keeps, as_given=was == night.weighted_by == "float_value"
             )
 
 
@@ -334,10 +351,11 @@ def followed_portfolio(
 ) -> Fold:
     """A review's portfolio at its first open, having followed events since its reference date."""
     assert rebalance.reference is not None
-    shadow = _Shadow.holding(book, index, rebalance.reference, rebalance.quantities)
+    struck_on = rebalance.struck_on or rebalance.reference
+    shadow = _Shadow.holding(book, index, struck_on, rebalance.quantities)
     assert isinstance(shadow, _Shadow)
     shadow.bases = Bases(index, rebalance.on, dict(rebalance.bases), rebalance)
-    shadow.projecting, shadow.members = True, members
+    shadow.projecting, shadow.members, shadow.review = True, members, rebalance
     shadow.through(shadow.calendar.before(rebalance.on)).open(rebalance.on)
     return shadow
 

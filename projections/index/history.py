@@ -63,7 +63,7 @@ class History:
 
     def closes(self, index: Index, after: Snapshot | None, end: date = date.max) -> Iterator[Fold]:
         """Pause at each close after a snapshot, or from the first, while there are prices."""
-        end = min(end, last_priced_day(self.book, index.market) or date.min)
+        end = min(end, index.last_day, last_priced_day(self.book, index.market) or date.min)
         if end < index.inception or (after and after.day >= end):
             return
         if after:
@@ -137,5 +137,7 @@ class History:
         index = index_named(self.book, code)
         if day < index.inception:
             raise NotFound(f"{index.code} begins on {index.inception}, after {day}")
+        if day > index.last_day:
+            raise NotFound(f"{index.code} ceased after the close of {index.last_day}")
         calendar_of(self.book, index.market).require_open(day)
         return index

@@ -41,18 +41,18 @@ def apply_mergers(night: Overnight) -> None:
     gains = [gain for merger in ordered if (gain := _gain(night, held, merger))]
     entering = {g.merger.survivor for g in gains if g.received and g.merger.survivor not in held}
     prices = {survivor: night.price(survivor) for survivor in sorted(entering)}
+    is_one_each = night.weighted_by == "price"
     for gain in gains:
-        if gain.merger.absorbed in held and gain.merger.fraction < 1:
+        if gain.merger.absorbed in held and gain.merger.fraction < 1 and not is_one_each:
             _give_up_a_part(night, gain)
     for survivor, of_survivor in groupby(gains, key=lambda gain: gain.merger.survivor):
         own = list(of_survivor)
         facts = tuple(fact for gain in own for fact in gain.facts)
-        if survivor in held:
+        if survivor in held and not is_one_each:
             _grow(night, survivor, own, facts)
         elif survivor in entering:
-            night.set(
-                survivor, sum(gain.received for gain in own), facts, own[0].rule, prices[survivor]
-            )
+            received = 1 if is_one_each else sum(gain.received for gain in own)
+            night.set(survivor, received, facts, own[0].rule, prices[survivor])
             night.bases.enter(survivor, night.day)
     for gain in gains:
         if gain.merger.absorbed in held and gain.merger.fraction == 1:
@@ -68,6 +68,8 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
     treatment = chosen.event.treatment if chosen else None
     decided = (*merger.facts, chosen.id) if chosen else merger.facts
     if absorbed not in held:
+        if night.rules.treatments.float_change == "ignore":
+            return None
         if treatment == "wait":
             night.moves.append(
                 Move(survivor, decided, clause("the operator chose to wait for a review"))
@@ -75,7 +77,7 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
             return None
         rule = clause("the survivor gains the absorbed float")
         return _Gain(merger, merger.facts, rule, 0, _float_before(night, merger).times(ratio), True)
-    received = int(held[absorbed] * ratio)
+    received = 1 if night.weighted_by == "price" else int(held[absorbed] * ratio)
     if survivor in held:
         floating = night.floating(absorbed)
         return _Gain(
@@ -84,6 +86,10 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
             clause("both are members"),
             received,
             floating and floating.times(ratio),
+        )
+    if treatment not in ("remove", "replace") and night.removes_absorbed:
+        return _Gain(
+            merger, merger.facts, clause("the absorbed member is removed by rule"), 0, None
         )
     if treatment not in ("remove", "replace"):
         command = f"index treat {night.index.code} {night.ticker(absorbed)}"
@@ -98,6 +104,10 @@ def _gain(night: Overnight, held: Mapping[SecurityId, int], merger: Merger) -> _
 
 def _float_before(night: Overnight, merger: Merger) -> Floating:
     book, day = night.book, night.previous
+    if night.weighted_by == "market_value" and (shares := night.outstanding(merger.absorbed)):
+        return Floating.of(shares, shares)
+    if night.weighted_by != "float_value" and not _counted(night, merger.survivor):
+        return Floating(0)
     try:
         computed = float_of(
             book, merger.absorbed, night.day - DAY, night.rules.free_float, public_by=day
@@ -109,6 +119,14 @@ def _float_before(night: Overnight, merger: Merger) -> Floating:
             f"a member absorbs a stock whose float is needed, unless you choose {wait}. {refusal}"
         )
         raise night.halt(cause, merger.facts) from None
+
+
+def _counted(night: Overnight, security: SecurityId) -> Floating | None:
+    """The shares that a line stands for."""
+    if night.weighted_by != "market_value":
+        return night.floating(security)
+    shares = night.outstanding(security)
+    return Floating.of(shares, shares) if shares else None
 
 
 def _give_up_a_part(night: Overnight, gain: _Gain) -> None:
@@ -123,7 +141,7 @@ def _give_up_a_part(night: Overnight, gain: _Gain) -> None:
 def _grow(
     night: Overnight, survivor: SecurityId, gains: Sequence[_Gain], facts: tuple[int, ...]
 ) -> None:
-    before, rules = night.floating(survivor), night.rules.free_float
+    before, rules = _counted(night, survivor), night.rules.free_float
     with_outsiders = now = before
     for gain in gains:
         # A member with no float of its own on file is taken to be held at its float.
@@ -139,10 +157,11 @@ def _grow(
         g.received for g in gains
     )
     rule = gains[0].rule.clause("; ".join(dict.fromkeys(gain.rule.sentence for gain in gains)))
-    if before and now:
+    if before and now and night.weighted_by != "market_value":
         if rules.maintenance == "sp" and now.shares:
             rule = rule.and_then("; at the factors from before the event")
-        if now.shares and rounds_up_at_merger(before, now, night.day, rules):
+        is_float = night.weighted_by == "float_value"
+        if is_float and now.shares and rounds_up_at_merger(before, now, night.day, rules):
             now = Floating.at(now.shares, Fraction(1))
             quantity = now.rescale(night.held(survivor), before)
             rule = rule.and_then(", rounded up to 1.00 as the rules then were")

@@ -1,6 +1,6 @@
 """The portfolio between a close and the next open, while the night's changes are applied."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -18,7 +18,8 @@ from domain.values import SecurityId, fact_label
 from projections.index.bases import Bases
 from projections.index.basket import Basket
 from projections.index.state import Awaits, Halt, Move
-from projections.market.prices import implied_price, last_close, last_price
+from projections.market.prices import carried_forward, implied_price, last_close, last_price
+from projections.register.floats import shares_outstanding
 
 
 @dataclass
@@ -35,6 +36,18 @@ class Overnight:
     cash_at_close: Decimal = ZERO
     quantities_are_final: bool = False
     """A rebalance has set the quantities in force, so the day's actions move only prices."""
+    given: Collection[SecurityId] = ()
+    """Entrants whose quantities are final in the same way."""
+    removes_absorbed: bool = False
+    """With nobody to ask, a member that an outsider absorbs is removed."""
+
+    @property
+    def weighted_by(self) -> str:
+        """As the portfolio was. An amendment reaches it only at a review."""
+        return self.index.methodology(self.bases.since).weighting.by
+
+    def is_final(self, security: SecurityId) -> bool:
+        return self.quantities_are_final or security in self.given
 
     def held(self, security: SecurityId) -> int:
         return self.basket.quantities.get(security, 0)
@@ -97,10 +110,21 @@ class Overnight:
         self, security: SecurityId, before: Floating | None, now: Floating | None, actual: int
     ) -> int:
         """A line's quantity once its float has changed. `actual` is that of an unscaled line."""
-        is_proportional = self.rules.treatments.scaled_lines == "proportional"
+        is_proportional = (
+            self.rules.treatments.scaled_lines == "proportional"
+            or self.weighted_by != "float_value"
+        )
         if is_proportional and before and now and before.quantity:
             return now.rescale(self.held(security), before)
         return actual
+
+    def opening_price(self, security: SecurityId) -> Decimal:
+        """After the day's actions."""
+        price = self.price(security)
+        return carried_forward(self.book, security, price, self.previous, self.day, self.rules)
+
+    def outstanding(self, security: SecurityId) -> int | None:
+        return shares_outstanding(self.book, security, self.previous)
 
     def ticker(self, security: SecurityId) -> str:
         return directory(self.book).ticker(security, self.day)

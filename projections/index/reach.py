@@ -16,6 +16,7 @@ from projections.register.steps import STATEMENTS, subscribed
 _LOOKAHEAD = timedelta(days=LOOKAHEAD_DAYS)
 _NO_CALCULATION_READS = (
     ev.TradingRecorded,
+    ev.AttributeRecorded,
     ev.PreviewReleased,
     ev.CandidateRefused,
     ev.RestatementDeclined,
@@ -160,9 +161,9 @@ def _first_day(book: Book, event: ev.Event) -> date:
 def indices_reading(book: Book) -> dict[SecurityId, set[str]]:
     """For each security, the indices that ever hold it or meet it in a restructuring."""
     reading: dict[SecurityId, set[str]] = {}
-    for kind in (ev.IndexCreated, ev.IndexRebalanced):
+    for kind in (ev.IndexCreated, ev.IndexRebalanced, ev.MembersChanged):
         for fact in book.facts(kind):
-            for security in fact.event.quantities:
+            for security in fact.event.mentions():
                 reading.setdefault(security, set()).add(fact.event.index)
     for parties in set(_joined(fact.event.mentions() for fact in restructurings(book)).values()):
         codes = set().union(*(reading.get(party, ()) for party in parties))

@@ -143,6 +143,12 @@ def float_if_known(
         return None
 
 
+def shares_outstanding(book: Book, security: SecurityId, day: date) -> int | None:
+    """As was public that day."""
+    shares = state_of(book, security, day, Lens("bmv", public_by=day)).shares
+    return shares.whole if shares else None
+
+
 def stakes_of(book: Book, security: SecurityId, day: date) -> Sequence[Stake]:
     """As filed, whatever any rulebook makes of them."""
     return ownership_of(book, security, day, Lens("bmv", carrying=False)).stakes

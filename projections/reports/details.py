@@ -1,25 +1,33 @@
 """What a decision comes to, for whoever makes or approves it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 from domain import events as ev
 from domain.arithmetic import text, to_places, weights
 from domain.errors import Refusal
 from domain.indices import indices
+from domain.performance import turnover
 from domain.securities import directory
 from domain.values import SecurityId
 from projections.index.history import History
-from projections.reports.floats import turnover
 
 
-def details(before: History, after: History, events: Iterable[ev.Event]) -> Iterator[str]:
+def details(before: History, after: History, events: Sequence[ev.Event]) -> Iterator[str]:
+    # Each costs two calculations, which a whole history of them is not worth.
+    are_few = (
+        max(
+            Counter(e.index for e in events if isinstance(e, ev.IndexRebalanced)).values(),
+            default=0,
+        )
+        <= 3
+    )
     for event in events:
         if isinstance(event, ev.MethodologyAmended):
             yield from _settings(before, event)
-        elif isinstance(event, ev.IndexRebalanced):
+        elif isinstance(event, ev.IndexRebalanced) and are_few:
             yield from _rebalance(before, after, event)
         elif isinstance(event, ev.ClosePublished):
             yield from (f"{event.index} goes past a warning: {words}" for words in event.warnings)
@@ -32,9 +40,9 @@ def _settings(before: History, amendment: ev.MethodologyAmended) -> Iterator[str
         amendment.methodology,
     )
     old, new = (dict(_flat("", version.model_dump())) for version in versions)
-    for name, value in new.items():
-        if value != old[name]:
-            yield f"{name} changes from {_words(old[name])} to {_words(value)}"
+    for name in {**old, **new}:
+        if new.get(name) != old.get(name):
+            yield f"{name} changes from {_words(old.get(name))} to {_words(new.get(name))}"
 
 
 def _flat(path: str, settings: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
@@ -67,5 +75,4 @@ def _rebalance(before: History, after: History, rebalance: ev.IndexRebalanced) -
 
 
 def _opening_weights(history: History, rebalance: ev.IndexRebalanced) -> dict[SecurityId, Decimal]:
-    lines = history.at_open(rebalance.index, rebalance.on, projecting=True).basket.lines()
-    return weights({security: held * Fraction(price) for security, (held, price) in lines.items()})
+    return weights(history.at_open(rebalance.index, rebalance.on, projecting=True).basket.values())

@@ -20,6 +20,7 @@ from domain.schedule import effective_dates, preview_dates
 from domain.securities import directory
 from domain.statuses import exits
 from domain.values import SecurityId
+from projections.checks.caps import broken_caps
 from projections.checks.readiness import undesignated
 from projections.index.actions import treatments
 from projections.index.fold import Fold
@@ -77,6 +78,8 @@ def due(
         calendar = calendar_of(book, index.market)
         priced = last_priced_day(book, index.market)
         start = morning or (calendar.after(priced) if priced else index.inception)
+        if start > index.last_day:
+            continue
         for item in _Agenda(history, index, start, start + timedelta(days=days)).items():
             ticker = directory(book).ticker(item.security, start) if item.security else None
             rule = item.rule and item.rule.under(index.methodology(item.date or start))
@@ -94,9 +97,16 @@ class _Agenda:
 
     def items(self) -> Iterator[_Item]:
         fold = self._yesterday()
-        members = set(fold.basket.quantities if fold else self.index.creation.event.quantities)
+        members = set(fold.basket.quantities if fold else self.index.creation.event.members)
         coming = self.book.facts(ev.IndexRebalanced, self.index.code, self.start)
-        watched = members.union(*(fact.event.quantities for fact in coming))
+        watched = members.union(*(fact.event.members for fact in coming))
+        changes = self.book.facts(ev.MembersChanged, self.index.code, self.start)
+        watched.update(*(fact.event.added for fact in changes))
+        yield from (_Item(f.event.on, "change", self.describe(f.event)) for f in changes)
+        if self.index.last_day < date.max:
+            yield _Item(self.index.last_day, "cessation", "its last close")
+        for words in broken_caps(fold) if fold else ():
+            yield _Item(self.start, "cap", words)
         yield from self._blocked()
         yield from self._ex_dates(watched)
         yield from self._departures(watched)
@@ -169,7 +179,9 @@ class _Agenda:
             yield _Item(missed, "review", what, cite.REBALANCE(), "decision")
         schedule = self.index.methodology(self.start).schedule
         first = max(self.start, self.index.inception + DAY)
-        for effective in effective_dates(schedule, self.calendar, first, first + 370 * DAY)[:1]:
+        for effective in effective_dates(
+            schedule, self.calendar, first, min(first + 370 * DAY, self.index.last_day)
+        )[:1]:
             previews = preview_dates(schedule, self.calendar, effective)
             for number, day in enumerate(previews, start=1):
                 if day >= self.start:
@@ -185,7 +197,7 @@ class _Agenda:
             return
         done = self.book.facts(ev.IndexRebalanced, self.index.code, end=self.start - DAY)
         portfolio = done[-1].event if done else self.index.creation.event
-        for security in repeals.keys() & portfolio.quantities.keys():
+        for security in repeals.keys() & portfolio.members:
             for fact in repeals[security]:
                 if portfolio.on <= fact.event.on < effective:
                     yield self._about(fact.event, effective, "repeal", cite.REPEAL())

@@ -111,7 +111,7 @@ def _projected(
     calendar = calendar_of(history.book, index.market)
     # Exceptional status removes a stock at the second open after it.
     day = calendar.after(min(horizon, priced + _FURTHEST_PROJECTION), 2)
-    if not max(priced, index.inception) < day <= calendar.end:
+    if not max(priced, index.inception) < day <= min(calendar.end, index.last_day):
         return None, None
     try:
         return history.at_open(code, day, projecting=True), None

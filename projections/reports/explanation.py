@@ -67,6 +67,7 @@ class Explanation(Answer):
     changes: list[Change]
     contributions: list[Contribution]
     prices: list[Citation]
+    back_calculated: bool
 
 
 def explanation(history: History, entries: Entries, code: str, day: date) -> Explanation:
@@ -112,6 +113,7 @@ def explanation(history: History, entries: Entries, code: str, day: date) -> Exp
         changes=sorted(changes, key=lambda change: str(change.ticker or "")),
         contributions=contributions,
         prices=[cited(book, entries, fact) for fact in prices],
+        back_calculated=index.is_back_calculated(day),
     )
 
 

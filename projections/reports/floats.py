@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 from fractions import Fraction
 
 from domain.book import Book
@@ -205,11 +204,3 @@ def market_floats(book: Book, day: date, rules: FreeFloat) -> list[MarketFloat]:
         figures = vars(_figures(book, security, day, filed)) | vars(_carried(carried))
         rows.append(MarketFloat(**figures, fault=fault))
     return sorted(rows, key=lambda row: row.ticker)
-
-
-def turnover(before: dict[SecurityId, Decimal], after: dict[SecurityId, Decimal]) -> Fraction:
-    """One way: half the sum of the changes in weight."""
-    changes = (
-        Fraction(after.get(s, 0)) - Fraction(before.get(s, 0)) for s in before.keys() | after.keys()
-    )
-    return sum(map(abs, changes), Fraction(0)) / 2

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from domain.book import Book
 from domain.calendar import DAY, calendar_of
@@ -15,6 +15,8 @@ from projections.index.history import History
 from projections.index.state import Halt
 from projections.reports.answers import Answer, Day
 
+_LATER = ("back_calculated",)
+
 
 class Level(Answer):
     date: Day
@@ -22,6 +24,7 @@ class Level(Answer):
     divisor: Decimal
     status: CloseStatus
     published_level: Decimal | None
+    back_calculated: bool
 
     @property
     def differs(self) -> bool:
@@ -31,6 +34,11 @@ class Level(Answer):
 class PublishedLevel(Level):
     position: int
 
+    def cells(self, *without: str) -> dict[str, Any]:
+        """The position keeps its column, ahead of those that came later."""
+        cells = super().cells(*without)
+        return {name: cells[name] for name in sorted(cells, key=lambda name: name in _LATER)}
+
 
 class Levels(NamedTuple):
     rows: Sequence[Level]
@@ -38,9 +46,9 @@ class Levels(NamedTuple):
 
 
 def levels(history: History, code: str, start: date = date.min, end: date = date.max) -> Levels:
-    code = index_named(history.book, code).code
-    series = history.levels(code, start, end)
-    official = official_closes(history.book, code, start, end)
+    index = index_named(history.book, code)
+    series = history.levels(index.code, start, end)
+    official = official_closes(history.book, index.code, start, end)
     rows = []
     for day, level, divisor in series.levels:
         close = official[day].event if day in official else None
@@ -51,6 +59,7 @@ def levels(history: History, code: str, start: date = date.min, end: date = date
                 divisor=divisor,
                 status=status(close, level, divisor),
                 published_level=close.level if close else None,
+                back_calculated=index.is_back_calculated(day),
             )
         )
     return Levels(rows, series.halt)
@@ -59,7 +68,8 @@ def levels(history: History, code: str, start: date = date.min, end: date = date
 def published_levels(
     history: History, code: str, start: date = date.min, end: date = date.max
 ) -> Levels:
-    official = official_closes(history.book, index_named(history.book, code).code, start, end)
+    index = index_named(history.book, code)
+    official = official_closes(history.book, index.code, start, end)
     rows = [
         PublishedLevel(
             date=day,
@@ -68,6 +78,7 @@ def published_levels(
             status=status(fact.event, fact.event.level, fact.event.divisor),
             published_level=fact.event.level,
             position=fact.position,
+            back_calculated=index.is_back_calculated(day),
         )
         for day, fact in official.items()
     ]
@@ -78,7 +89,9 @@ def overdue_review(book: Book, index: Index, day: date) -> date | None:
     """The last cycle to have begun by `day`, if no portfolio has been recorded since it began."""
     calendar = calendar_of(book, index.market)
     schedule = index.methodology(day).schedule
-    begun = effective_dates(schedule, calendar, max(index.inception + DAY, day - 366 * DAY), day)
+    begun = effective_dates(
+        schedule, calendar, max(index.inception + DAY, day - 366 * DAY), min(day, index.last_day)
+    )
     if begun and not book.facts(IndexRebalanced, index.code, begun[-1], day):
         return begun[-1]
     return None

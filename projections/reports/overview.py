@@ -1,5 +1,6 @@
 """Where each index stands."""
 
+from datetime import date
 from decimal import Decimal
 
 from domain.events import ClosePublished
@@ -15,11 +16,14 @@ class IndexStatus(Answer):
     divisor: Decimal | None
     published_through: Day | None
     halt: str | None
+    back_calculated: bool
+    launch: Day | None
+    ceases: Day | None
 
 
 def index_statuses(history: History) -> list[IndexStatus]:
     rows = []
-    for code in indices(history.book):
+    for code, index in indices(history.book).items():
         last, halt = history.last_close(code)
         rows.append(
             IndexStatus(
@@ -29,6 +33,9 @@ def index_statuses(history: History) -> list[IndexStatus]:
                 divisor=last.divisor if last else None,
                 published_through=history.book.last_date(ClosePublished, code),
                 halt=str(halt) if halt else None,
+                back_calculated=bool(last and index.is_back_calculated(last.date)),
+                launch=index.launch,
+                ceases=None if index.last_day == date.max else index.last_day,
             )
         )
     return rows

@@ -35,6 +35,7 @@ class Portfolio(Answer):
     level: Decimal
     divisor: Decimal
     constituents: list[Constituent]
+    back_calculated: bool
 
 
 def portfolio(history: History, code: str, day: date, at: Moment = "close") -> Portfolio:
@@ -46,6 +47,7 @@ def portfolio(history: History, code: str, day: date, at: Moment = "close") -> P
         level=fold.level,
         divisor=fold.shown_divisor,
         constituents=constituents(fold, at),
+        back_calculated=fold.index.is_back_calculated(day),
     )
 
 
@@ -54,7 +56,8 @@ def constituents(fold: Fold, at: Moment) -> list[Constituent]:
     lines = fold.basket.lines()
     names = directory(fold.book)
     ordered = sorted(lines, key=lambda security: names.ticker(security, fold.day))
-    shares = weights({s: lines[s][0] * Fraction(lines[s][1]) for s in ordered})
+    values = fold.basket.values()
+    shares = weights({security: values[security] for security in ordered})
     statuses = conditions(fold, at)
     return [
         Constituent(

@@ -12,14 +12,14 @@ from domain.cautions import Caution
 from domain.citations import Rule
 from domain.indices import Index, index_named
 from domain.methodology import Methodology
-from domain.review.selection import Verdict
+from domain.performance import turnover
+from domain.review.verdicts import Verdict
 from domain.schedule import is_scheduled
 from domain.securities import directory
 from domain.values import SecurityId
 from projections.index.fold import followed_portfolio
 from projections.register.steps import growth_between
 from projections.reports.answers import Answer, Day, Figure, Noted, noted
-from projections.reports.floats import turnover
 from projections.review.review import Review
 
 
@@ -36,8 +36,8 @@ class ProposedLine(Answer):
 class Outcome(Answer):
     test: str
     clause: str
-    figure: Figure | int | None
-    threshold: Figure | int
+    figure: Figure | int | str | None
+    threshold: Figure | int | str
     passed: bool
 
 
@@ -51,6 +51,7 @@ class Considered(Answer):
     tradability: Figure | None
     notes: list[str]
     tests: list[Outcome]
+    figures: dict[str, Figure | str]
 
 
 class Preview(Answer):
@@ -65,14 +66,15 @@ class Preview(Answer):
     candidates: list[Considered]
     warnings: list[Caution]
     cautions: list[Noted]
+    reserves: list[str]
 
 
 def preview(book: Book, review: Review) -> Preview:
     rebalance = review.rebalance
     names, rules = directory(book), index_named(book, rebalance.index).methodology(rebalance.on)
     lines, shares = _lines(book, review)
-    held = review.current.basket.lines() if review.current else {}
-    before = weights({s: quantity * Fraction(price) for s, (quantity, price) in held.items()})
+    held = review.current.basket.values() if review.current else {}
+    before = weights(held)
 
     factors = {security: basis.factor for security, basis in rebalance.bases.items()}
 
@@ -109,6 +111,7 @@ def preview(book: Book, review: Review) -> Preview:
         candidates=[_candidate(verdict, rules) for verdict in review.verdicts],
         warnings=warnings,
         cautions=noted(warnings),
+        reserves=[names.ticker(security, rebalance.on) for security in rebalance.reserves or ()],
     )
 
 
@@ -138,14 +141,11 @@ def _lines(
     members = review.current.basket.quantities if review.current else ()
     basket = followed_portfolio(book, index, review.rebalance, members).basket
     if basket.quantities.keys() != struck.keys():
-        lines = basket.lines()
-        return lines, weights(
-            {s: quantity * Fraction(price) for s, (quantity, price) in lines.items()}
-        )
-    lines, growth = {}, {}
+        return basket.lines(), weights(basket.values())
+    lines, growth, struck_on = {}, {}, review.rebalance.struck_on or review.cutoff
     for security, now in basket.quantities.items():
         growth[security] = math.prod(
-            growth_between(book, security, review.cutoff, review.rebalance.on), start=Fraction(1)
+            growth_between(book, security, struck_on, review.rebalance.on), start=Fraction(1)
         )
         price = review.prices[security]
         lines[security] = (
@@ -156,6 +156,7 @@ def _lines(
     if any(
         abs(now - struck[s] * growth[s]) > 2 + growth[s] + now // 10**6
         for s, (now, _) in lines.items()
+        if growth[s] == 1 or index.methodology(review.rebalance.on).weighting.by == "float_value"
     ):
         return lines, weights({s: now * Fraction(price) for s, (now, price) in lines.items()})
     capped = {security for security in struck if review.weighted[security].cap}
@@ -181,6 +182,7 @@ def _candidate(verdict: Verdict, rules: Methodology) -> Considered:
         verdict=outcomes[candidate.member, verdict.selected],
         reason=_cited(verdict.reason, rules),
         tradability=candidate.record.tradability,
+        figures=dict(candidate.figures),
         notes=[_cited(note, rules) for note in candidate.record.notes],
         tests=(
             [

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 from domain.arithmetic import weights
 from domain.errors import Refusal, refuse_if
+from domain.performance import turnover
 from domain.securities import directory
 from projections.index.history import History
 from projections.register.floats import (
     float_of,
 )
 from projections.reports.answers import Answer, Day
-from projections.reports.floats import turnover
 
 
 class UnderBoth(Answer):

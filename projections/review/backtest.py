@@ -1,27 +1,31 @@
 """A methodology run through past reviews. Its decisions stay pending and are never recorded."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
+from typing import Any
 
 from domain.book import Book
-from domain.calendar import DAY, calendar_of
+from domain.calendar import LATEST, calendar_of
 from domain.errors import Refusal
-from domain.events import IndexCreated, TreatmentChosen
-from domain.events.actions import ABSORBING
+from domain.events import IndexCreated, IndexRebalanced
 from domain.indices import indices
-from domain.mergers import restructurings
 from domain.methodology import Methodology
-from domain.schedule import effective_dates, reference_date
-from domain.values import SecurityId
+from domain.schedule import effective_dates
 from projections.index.fold import Fold, followed_portfolio
-from projections.index.history import Level
+from projections.index.history import History, Level
+from projections.index.turnover import turnover_into
 from projections.market.prices import last_priced_day
+from projections.review.by_rule import first_review, run_by_rule, unfilled
+from projections.review.occasion import Occasion, Parents
 from projections.review.review import review
 
 # No recorded index can have this code.
 _CODE = "THE BACK-CALCULATION"
+Decided = dict[str, Any]
+"""A portfolio event's day, and its quantities or weights."""
 
 
 @dataclass(frozen=True)
@@ -31,68 +35,46 @@ class Backtest:
     start: date
     end: date
     base_level: Decimal
-    portfolio: Mapping[SecurityId, int] | None = None
-    """In force on `start`. Without one, the index begins with its first review."""
+    portfolios: Sequence[Decided] = ()
+    """The first is in force on `start`. Without any, a review chooses it."""
 
-    def levels(self, book: Book) -> Iterator[Level]:
-        calendar = calendar_of(book, self.market)
-        schedule = self.methodology.schedule
+    def closes(self, book: Book) -> Iterator[tuple[Level, Fraction]]:
+        """Each with the part of the portfolio that a rebalance turned over that morning."""
         end = min(self.end, last_priced_day(book, self.market) or date.min)
         if end < self.start:
             raise Refusal(f"{self.market} has no prices from {self.start} to {self.end}")
-        book = book.with_pending([self._creation(book, end), *self._removals(book)])
-        index = indices(book)[_CODE]
-        fold = Fold.at_inception(book, index)
-        yield Level(fold.day, fold.level, fold.divisor)
-        for effective in effective_dates(schedule, calendar, index.inception + DAY, end):
-            reference = reference_date(schedule, calendar, effective)
-            yield from (Level(f.day, f.level, f.divisor) for f in fold.run(reference))
-            book = book.with_pending([review(book, index, effective, reference, fold).rebalance])
-            fold = Fold.resumed(book, index, fold.snapshot())
-            yield from (Level(f.day, f.level, f.divisor) for f in fold.run(effective))
-        yield from (Level(f.day, f.level, f.divisor) for f in fold.run(end))
+        creation = self._creation(book, end)
+        later = [IndexRebalanced.model_validate({"index": _CODE} | p) for p in self.portfolios[1:]]
+        days = {rebalance.on for rebalance in later}
+        history, last = History(book.with_pending([creation, *later])), None
+        for fold in run_by_rule(history, creation, end, end, lambda r: days.add(r.rebalance.on)):
+            turned = (
+                turnover_into(Fold.resumed(fold.book, fold.index, last), fold.day)
+                if last and fold.day in days
+                else Fraction(0)
+            )
+            yield Level(fold.day, fold.level, fold.divisor), turned
+            last = fold.snapshot()
 
     def _creation(self, book: Book, end: date) -> IndexCreated:
-        calendar = calendar_of(book, self.market)
-        schedule = self.methodology.schedule
-        if self.portfolio:
-            return self._created(calendar.on_or_after(self.start), self.portfolio)
-        if self.methodology.selection.kind == "members":
-            raise Refusal(
-                "this methodology keeps its members, so give the first ones with --portfolio"
-            )
-        reviews = effective_dates(schedule, calendar, self.start, end)
+        rules, calendar = self.methodology, calendar_of(book, self.market)
+        first = calendar.on_or_after(self.start)
+        creation = unfilled(
+            _CODE, self.market, rules, first, base_level=self.base_level, launch=LATEST
+        )
+        if self.portfolios:
+            return creation.model_copy(update={"quantities": {}, **self.portfolios[0], "on": first})
+        if rules.selection.kind in ("members", "ranked"):
+            return first_review(History(book), creation)[0]
+        # Tradability is measured over whole cycles, so these begin with one.
+        reviews = effective_dates(rules.schedule, calendar, self.start, end)
         if not reviews:
             raise Refusal(
                 f"no review falls from {self.start} to {end}; widen it or give --portfolio"
             )
-        # A review needs an index to belong to, though not its quantities.
-        empty = self._created(reviews[0], {0: 1})
-        book = book.with_pending([empty, *self._removals(book)])
-        index = indices(book)[_CODE]
-        first = review(
-            book, index, reviews[0], reference_date(schedule, calendar, reviews[0]), None
-        )
-        return self._created(
-            reviews[0], followed_portfolio(book, index, first.rebalance, ()).basket.quantities
-        )
-
-    def _created(self, day: date, quantities: Mapping[SecurityId, int]) -> IndexCreated:
-        return IndexCreated(
-            index=_CODE,
-            on=day,
-            market=self.market,
-            methodology=self.methodology,
-            quantities=dict(quantities),
-            base_level=self.base_level,
-        )
-
-    def _removals(self, book: Book) -> list[TreatmentChosen]:
-        """With no operator to ask, a member that an outsider absorbs is removed."""
-        return [
-            TreatmentChosen(
-                index=_CODE, security=f.event.security, on=f.event.on, treatment="remove"
-            )
-            for f in restructurings(book)
-            if f.event.kind in ABSORBING
-        ]
+        creation = creation.model_copy(update={"on": reviews[0]})
+        pending = book.with_pending([creation])
+        occasion = Occasion.scheduled(pending, indices(pending)[_CODE], reviews[0])
+        taken = review(replace(occasion, parent=Parents(History(book)).of(occasion)))
+        opened = followed_portfolio(pending, occasion.index, taken.rebalance, ())
+        return creation.model_copy(update={"quantities": opened.basket.quantities})

@@ -4,10 +4,16 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from domain.book import Book
+from domain.calendar import calendar_of
 from domain.cautions import Caution
-from domain.review.selection import Verdict
+from domain.events import IndexRebalanced
+from domain.indices import index_named
+from domain.review.settings import Selection
+from domain.review.verdicts import Verdict
+from domain.schedule import is_scheduled
 from domain.statuses import is_suspended
 from projections.market.prices import last_close
+from projections.review.occasion import Occasion
 
 _SILENCE = timedelta(weeks=3)
 
@@ -41,3 +47,35 @@ def doubts(book: Book, verdicts: Sequence[Verdict], day: date) -> Iterator[Cauti
                 "it was listed then, give its listed_on with `import securities`",
                 ticker,
             )
+
+
+def ignored_settings(rules: Selection) -> Iterator[Caution]:
+    """Of a methodology as its file gave it."""
+    ignored = sorted(rules.model_fields_set & {"presence", "penny_price", "value_share"})
+    if rules.kind == "top-tradability" and ignored:
+        yield Caution(
+            "ignored-setting",
+            f"top-tradability ignores {' and '.join(ignored)}; use `ranked`, with screens",
+        )
+
+
+def doubts_of_rules(occasion: Occasion, rules: Selection, chosen: int) -> Iterator[Caution]:
+    book, code, day = occasion.book, occasion.index.code, occasion.effective
+    if rules.count and chosen < rules.count:
+        words = f"only {chosen} stocks qualify on {day} for {code}'s {rules.count} places"
+        yield Caution("short-count", words, index=code)
+    if rules.parent:
+        parent = index_named(book, rules.parent)
+        is_due = is_scheduled(
+            parent.methodology(day).schedule, calendar_of(book, parent.market), day
+        )
+        if (
+            is_due
+            and day > parent.inception
+            and not book.facts(IndexRebalanced, parent.code, day, day)
+        ):
+            words = (
+                f"{parent.code}'s own review of {day} is not approved, so its present members are "
+                "used"
+            )
+            yield Caution("parent-review", words, index=code)

@@ -1,6 +1,6 @@
 """The float quantity of each selected stock, before any cap."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -33,12 +33,18 @@ class FloatReview:
     reference: date
     is_annual: bool
     current: Fold | None
-    selected: Collection[SecurityId]
+    selected: Collection[SecurityId] = ()
     warnings: list[Caution] = field(default_factory=list)
+    _found: dict[Hashable, Float] = field(default_factory=dict)
 
     @property
     def rules(self) -> FreeFloat:
         return self.index.methodology(self.effective).free_float
+
+    def known(self, security: SecurityId, day: date) -> Float | None:
+        with suppress(Refusal):
+            return undisputed(self.book, security, self._float(security, day=day))
+        return None
 
     def basis(self, security: SecurityId) -> Basis:
         computed = self._float(security)
@@ -62,16 +68,19 @@ class FloatReview:
         self, security: SecurityId, without: Collection[int] = (), day: date | None = None
     ) -> Float:
         units, day = self.selected if self.rules.units == "remainder" else (), day or self.reference
-        return float_of(
-            self.book,
-            security,
-            day,
-            self.rules,
-            public_by=day,
-            rules_on=self.effective,
-            without=without,
-            units=units,
-        )
+        key = security, day, *without, bool(units)
+        if key not in self._found:
+            self._found[key] = float_of(
+                self.book,
+                security,
+                day,
+                self.rules,
+                public_by=day,
+                rules_on=self.effective,
+                without=without,
+                units=units,
+            )
+        return self._found[key]
 
     def _additions(self, security: SecurityId) -> list[Addition]:
         found = additions_of(self.book, self.index.code).get(security, ())

@@ -53,12 +53,15 @@ class Window:
 
 def window_of(index: Index, calendar: Calendar, effective: date, cutoff: date) -> Window:
     rules = index.methodology(effective)
+    counts_recovery = rules.selection.days_in_recovery == "count"
+    if length := rules.windows.tradability_days:
+        days = calendar.between(calendar.start, cutoff)[-length:]
+        return Window(days, days, days[0], cutoff, counts_recovery)
     start = cycle_start(rules.schedule, calendar, effective, rules.selection.cycles)
     calendar.require_open(start)
     ranked = calendar.between(start, min(cutoff, calendar.before(effective, 3)))
     last_cycle = cycle_start(rules.schedule, calendar, effective, 1)
     ends = calendar.before(effective) if cutoff >= calendar.before(effective, 3) else cutoff
-    counts_recovery = rules.selection.days_in_recovery == "count"
     return Window(calendar.between(start, cutoff), ranked, last_cycle, ends, counts_recovery)
 
 
@@ -154,7 +157,8 @@ class Records:
 
     @property
     def _tests_price(self) -> bool:
-        return self.index.methodology(self.end).selection.kind == "liquidity"
+        rules = self.index.methodology(self.end)
+        return rules.selection.kind == "liquidity" or "average_price" in rules.fields
 
     def _lifted(self) -> dict[SecurityId, date]:
         """Manual 3.2: after a restriction is lifted, only the later record counts."""

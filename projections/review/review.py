@@ -1,33 +1,38 @@
 """One review: selection, then weights, then quantities, from nothing later than its cutoff."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from domain.arithmetic import figure, to_decimal
-from domain.book import Book
 from domain.calendar import DAY, calendar_of
 from domain.cautions import Caution
 from domain.entries import canonical, event_data, sha256
 from domain.errors import Refusal, refuse_if
-from domain.events import Basis, IndexRebalanced
-from domain.indices import Index, index_named
-from domain.mergers import restructurings
-from domain.review.selection import Verdict, select
+from domain.events import IndexRebalanced
+from domain.indices import index_named
+from domain.methodology import Methodology
+from domain.review.selection import select
+from domain.review.settings import Selection
 from domain.review.tradability import TradingRecord
-from domain.review.weighting import Line, Weighted, weigh
-from domain.schedule import is_scheduled, preview_dates, reference_date, weighting_date
-from domain.securities import issuers
+from domain.review.verdicts import Verdict
+from domain.review.weighting import Weighted
+from domain.schedule import (
+    is_annual,
+    only_reweights,
+    preview_dates,
+)
 from domain.values import SecurityId
 from projections.index.fold import Fold
 from projections.index.history import History
-from projections.market.prices import closes_on, last_price
-from projections.register.steps import growth_between
-from projections.review.candidates import candidates_for, universe_of
-from projections.review.doubts import doubts
+from projections.market.listings import universe_of
+from projections.market.prices import closes_on
+from projections.review.candidates import candidates_for, measure
+from projections.review.doubts import doubts, doubts_of_rules
+from projections.review.fields import Fields, require_known_fields
+from projections.review.lines import Lines, riders_of
+from projections.review.occasion import Occasion, Parents
 from projections.review.quantities import FloatReview
 from projections.review.records import Records, window_of
 
@@ -65,83 +70,69 @@ def review_of(
     book = history.book
     index = index_named(book, code)
     calendar = calendar_of(book, index.market)
-    schedule = index.methodology(effective).schedule
     calendar.require_open(effective)
     if effective <= index.inception:
         raise Refusal(
             f"a review must take effect after {index.code}'s first day, {index.inception}"
         )
-    cutoff = last_close = reference_date(schedule, calendar, effective)
+    history.index_on(index.code, effective)
+    occasion = Occasion.scheduled(book, index, effective)
     if preview is not None:
-        dates = preview_dates(schedule, calendar, effective)
+        dates = preview_dates(occasion.rules.schedule, calendar, effective)
         if preview > len(dates):
             raise Refusal(f"{index.code}'s schedule has only {len(dates)} preview")
-        cutoff = min(cutoff, calendar.before(released + DAY) if released else dates[preview - 1])
+        cutoff = min(
+            occasion.cutoff, calendar.before(released + DAY) if released else dates[preview - 1]
+        )
         # Where weights are set before the reference date, previews go out before the day's close.
-        is_morning = weighting_date(schedule, calendar, effective) < last_close
-        last_close = calendar.before(cutoff) if is_morning else cutoff
-    since = book.facts(IndexRebalanced, index.code, cutoff, effective - DAY)
-    members_on = max(cutoff, index.inception, *(fact.event.on for fact in since))
+        last = calendar.before(cutoff) if occasion.weighted_on < occasion.cutoff else cutoff
+        occasion = replace(
+            occasion, cutoff=cutoff, traded_on=last, weighted_on=min(occasion.weighted_on, last)
+        )
     # Missing prices are reported by the review itself, which knows all the days it needs.
-    current = history.at_close(index.code, members_on, projecting=True)
-    return review(book, index, effective, cutoff, current, last_close if preview else None)
+    current = history.at_close(index.code, occasion.members_on, projecting=True)
+    return review(replace(occasion, current=current, parent=Parents(history).of(occasion)))
 
 
-def review(
-    book: Book,
-    index: Index,
-    effective: date,
-    cutoff: date,
-    current: Fold | None,
-    preview_close: date | None = None,
-) -> Review:
-    """`preview_close` is the last close that a preview may use."""
-    rules = index.methodology(effective)
-    calendar = calendar_of(book, index.market)
-    traded_on = preview_close or cutoff
-    weighted_on = min(
-        weighting_date(rules.schedule, calendar, effective), preview_close or date.max
+def review(occasion: Occasion) -> Review:
+    book, index, effective, cutoff = (
+        occasion.book,
+        occasion.index,
+        occasion.effective,
+        occasion.cutoff,
     )
-    records: dict[SecurityId, TradingRecord] = {}
-    warnings: list[Caution] = []
-    if rules.measures_trading:
-        universe = universe_of(book, index.market, rules.selection, cutoff)
-        window = window_of(index, calendar, effective, traded_on)
-        measured = Records(book, index, window, universe)
-        records = measured.measured()
-        warnings = measured.wrapped()
-    for day, meaning in ((weighted_on, "weighting"), (traded_on, "reference")):
+    calendar, rules = calendar_of(book, index.market), _rules(occasion)
+    require_known_fields(book, rules)
+    records, warnings = _records(occasion, rules)
+    for day, meaning in ((occasion.weighted_on, "weighting"), (occasion.traded_on, "reference")):
         if closes_on(book, index.market, day) is None:
             meaning = "reference" if day == cutoff else meaning
             raise Refusal(f"the review needs the prices of its {meaning} date, {day}; import them")
-    members = current.basket.quantities if current else {}
-    verdicts = select(
-        candidates_for(book, index, effective, cutoff, traded_on, members, records), rules.selection
-    )
-    warnings += doubts(book, verdicts, traded_on)
-    chosen = [verdict for verdict in verdicts if verdict.selected]
+    annual = is_annual(rules.schedule, calendar, effective)
+    floats = FloatReview(book, index, effective, cutoff, annual, occasion.current)
+    fields, riders = Fields(book, index, occasion.traded_on, floats), riders_of(occasion)
+    everyone = candidates_for(occasion, rules.selection, records, fields)
+    candidates = [candidate for candidate in everyone if candidate.security not in riders]
+    missing = list(measure(candidates, rules, fields))
+    verdicts = select(candidates, rules.selection)
+    warnings += [*fields.warnings, *missing, *doubts(book, verdicts, occasion.traded_on)]
+    chosen = [verdict.candidate for verdict in verdicts if verdict.selected]
     if not chosen:
+        refuse_if(missing, f"no stock qualifies for {index.code} on {effective}", most=5)
         raise Refusal(f"no stock qualifies for {index.code} on {effective}")
-    is_annual = effective.month == rules.schedule.annual_month or not (
-        rules.schedule.annual_month and is_scheduled(rules.schedule, calendar, effective)
-    )
-    selected = {verdict.candidate.security for verdict in chosen}
-    floats = FloatReview(book, index, effective, cutoff, is_annual, current, selected)
-    lines, bases, prices = _lines(book, chosen, floats, weighted_on)
-    weighted = weigh(lines, rules.weighting)
-    for security, line in weighted.items():
-        bases[security] = bases[security].model_copy(
-            update={"weighting_factor": figure(line.factor)}
-        )
-    quantities = {
-        security: line.quantity for security, line in sorted(weighted.items()) if line.quantity
-    }
+    floats.selected = {candidate.security for candidate in chosen}
+    lines = Lines(occasion, floats)
+    weighted = lines.weighted(chosen, riders)
+    quantities = {s: line.quantity for s, line in sorted(weighted.items()) if line.quantity}
+    reserves = tuple(verdict.candidate.security for verdict in verdicts if verdict.is_reserve)
     rebalance = IndexRebalanced(
         index=index.code,
         on=effective,
         reference=cutoff,
+        struck_on=None if occasion.struck_on == cutoff else occasion.struck_on,
         quantities=quantities,
-        bases={security: bases[security] for security in quantities},
+        bases={s: lines.bases[s] for s in quantities if s in lines.bases},
+        reserves=reserves if rules.selection.count else None,
     )
     verdicts = [
         v._replace(selected=False, reason="its float or its cap leaves it no shares")
@@ -149,65 +140,37 @@ def review(
         else v
         for v in verdicts
     ]
-    return Review(
-        rebalance, cutoff, verdicts, weighted, prices, current, warnings + floats.warnings
+    verdicts += (
+        Verdict(
+            c, riders[c.security].parent in quantities, "it goes with its parent until it trades"
+        )
+        for c in everyone
+        if c.security in riders
     )
+    warnings += [*floats.warnings, *doubts_of_rules(occasion, rules.selection, len(chosen))]
+    return Review(rebalance, cutoff, verdicts, weighted, lines.prices, occasion.current, warnings)
 
 
-def _weighting_price(
-    book: Book, security: SecurityId, day: date, floats: FloatReview
-) -> Decimal | None:
-    """The close of the weighting day, for a share as it is on the reference date."""
-    rules, reference = floats.index.methodology(floats.effective), floats.reference
-    price = last_price(book, security, day, rules)
-    if price is None or day == reference:
-        return price or last_price(book, security, reference, rules)
-    first, last = sorted((day, reference))
-    growth = math.prod(growth_between(book, security, first, last), start=Fraction(1))
-    # A child that is weighted apart is no part of its parent's price, and one that is not, is.
-    events = (fact.event for fact in restructurings(book) if first < fact.event.on <= last)
-    given = sum(
-        (event.ratio or 0) * Fraction(event.price or 0)
-        for event in events
-        if event.security == security
+def _rules(occasion: Occasion) -> Methodology:
+    """Between selections the members are kept. With none to keep, every listed stock is taken."""
+    rules, calendar = occasion.rules, calendar_of(occasion.book, occasion.index.market)
+    selection = rules.selection
+    if occasion.current is None and selection.kind == "members":
+        selection = selection.model_copy(update={"kind": "ranked"})
+    elif occasion.current and only_reweights(rules.schedule, calendar, occasion.effective):
+        selection = Selection(classes=selection.classes)
+    return rules.model_copy(update={"selection": selection})
+
+
+def _records(
+    occasion: Occasion, rules: Methodology
+) -> tuple[dict[SecurityId, TradingRecord], list[Caution]]:
+    if not rules.measures_trading:
+        return {}, []
+    book, index = occasion.book, occasion.index
+    universe = universe_of(book, index.market, rules.selection, occasion.cutoff)
+    window = window_of(
+        index, calendar_of(book, index.market), occasion.effective, occasion.traded_on
     )
-    if growth == 1 and not given:
-        return price
-    return to_decimal(
-        (Fraction(price) - given) / growth if day < reference else Fraction(price) * growth + given
-    )
-
-
-def _lines(
-    book: Book, chosen: Sequence[Verdict], floats: FloatReview, weighted_on: date
-) -> tuple[list[Line], dict[SecurityId, Basis], dict[SecurityId, Decimal]]:
-    lines, bases, prices, problems = [], {}, {}, []
-    issuer_of = issuers(book, floats.reference)
-    for verdict in chosen:
-        candidate, security = verdict.candidate, verdict.candidate.security
-        try:
-            bases[security] = floats.basis(security)
-            quantity = bases[security].float_shares or 0
-        except Refusal as refusal:
-            if not (candidate.protected and floats.current):
-                problems.append(str(refusal))
-                continue
-            quantity = floats.current.basket.quantities[security]
-            bases[security] = Basis(as_of=floats.reference)
-            words = f"{candidate.ticker}: no float yet, so it keeps its quantity"
-            floats.warnings.append(Caution("no-float", words, candidate.ticker))
-        price = _weighting_price(book, security, weighted_on, floats)
-        if price is None:
-            problems.append(f"{candidate.ticker} has no price up to {floats.reference}")
-        elif quantity:
-            prices[security] = price
-            # A stock that is too new to have a record would be capped at nothing.
-            is_unmeasured = candidate.protected and not candidate.record.tradability
-            tradability = None if is_unmeasured else candidate.record.tradability
-            lines.append(
-                Line(security, issuer_of[security], quantity, Fraction(price), tradability)
-            )
-    refuse_if(problems, "some selected stocks cannot be weighted")
-    if not lines:
-        raise Refusal("no selected stock has any float")
-    return lines, bases, prices
+    records = Records(book, index, window, universe)
+    return records.measured(), records.wrapped()

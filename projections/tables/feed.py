@@ -68,6 +68,8 @@ def messages(entry: Entry, changes: Iterable[Change]) -> Iterator[Message]:
         cursor = Cursor(entry.position, numbers[table], mark)
         body: Row = row | {"date": row["date"].isoformat(), "change": kind}
         body |= {"cursor": str(cursor), "position": entry.position}
+        if change.is_back_calculated:
+            body["back_calculated"] = True
         if kind == "retraction":
             body |= {name: None for name in TABLES[table].values if name not in IDENTITY}
             body["status"] = "retracted"

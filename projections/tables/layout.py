@@ -54,6 +54,7 @@ TABLES = {
     "notices": ReadTable(
         "fact", None, {"index": str, "security": int, "kind": str, "text": str}, False
     ),
+    "launches": ReadTable("index", None, {"first_date": str}, False),
     "intraday": ReadTable("index", "time", {"level": str, "divisor": str}, False),
 }
 
@@ -67,6 +68,7 @@ class Change(NamedTuple):
     key: Key
     old: Row | None
     new: Row | None
+    is_back_calculated: bool = False
 
     @property
     def kind(self) -> str:

@@ -44,6 +44,8 @@ _NOTICED = (
     ev.IndexCreated,
     ev.MethodologyAmended,
     ev.IndexRebalanced,
+    ev.MembersChanged,
+    ev.IndexCeased,
     ev.PreviewReleased,
     ev.TreatmentChosen,
     ev.RestatementDeclined,
@@ -97,7 +99,19 @@ def project(
         _announce(book, facts, tables, update)
     if facts and isinstance(upgrade := facts[0].event, ev.CalculationUpgraded) and len(facts) == 1:
         send_again(upgrade, tables.rows, partial(portion.has_rows, book), update)
+    _label(book, update)
     return update
+
+
+def _label(book: Book, update: Update) -> None:
+    if launches := {code: i.launch for code, i in indices(book).items() if i.launch}:
+        update.changes = [
+            change._replace(is_back_calculated=True)
+            if change.table in ("levels", "published")
+            and change.key[1] < launches.get(change.key[0], date.min)
+            else change
+            for change in update.changes
+        ]
 
 
 def recalculate(book: Book, code: str, since: date, tables: Tables, update: Update) -> date:
@@ -113,6 +127,13 @@ def recalculate(book: Book, code: str, since: date, tables: Tables, update: Upda
                 rows.add(index, fold)
     for table, new in rows.tables.items():
         update.replace(table, tables.rows(table, code, start, date.max), new)
+    launched = (
+        [{"index": code, "date": index.launch, "first_date": str(index.inception)}]
+        if index and index.launch
+        else []
+    )
+    if start == date.min:
+        update.replace("launches", tables.rows("launches", code, date.min, date.max), launched)
     update.snapshots[code] = (start, rows.snapshots())
     return start
 

@@ -46,7 +46,7 @@ class MemoryTables:
         return [self.contents[table][key] for key in keys[first:last]]
 
     def apply(self, update: Update) -> None:
-        for table, key, old, row in update.changes:
+        for table, key, old, row, _ in update.changes:
             keys = self._keys[table, key[0]]
             if row is None:
                 # An upgrade retracts rows that only an earlier calculation had.

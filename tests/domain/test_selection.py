@@ -2,9 +2,10 @@ from fractions import Fraction
 
 import pytest
 
-from domain.methodology import Selection
-from domain.review.selection import Candidate, select
+from domain.review.selection import select
+from domain.review.settings import Selection
 from domain.review.tradability import TradingRecord
+from domain.review.verdicts import Candidate
 
 IBOVESPA = Selection(kind="liquidity")
 
@@ -87,3 +88,44 @@ def test_ties_go_by_ticker_and_a_refused_stock_frees_its_place():
     candidates = [stock("C", 5), stock("B", 5), stock("D", 5), stock("A", 9, refused="by decision")]
     verdicts = select(candidates, Selection(kind="top-tradability", count=2))
     assert [verdict.candidate.ticker for verdict in verdicts if verdict.selected] == ["B", "C"]
+
+
+def ranked(members="", sectors="", **rules):
+    """A to H are worth 8 down to 1. Gives those selected, and the reserves."""
+    candidates = [
+        Candidate(
+            n,
+            name,
+            name in members,
+            figures={"size": Fraction(8 - n), "sector": sectors[n : n + 1]},
+        )
+        for n, name in enumerate("ABCDEFGH")
+    ]
+    verdicts = select(candidates, Selection(kind="ranked", rank_by="size", **rules))
+    return tuple(
+        "".join(v.candidate.ticker for v in verdicts if getattr(v, what))
+        for what in ("selected", "is_reserve")
+    )
+
+
+@pytest.mark.parametrize(
+    "members, chosen", [("", "ABCD"), ("EF", "ABEF"), ("G", "ABCD"), ("DEF", "ABDE"), ("F", "ABCF")]
+)
+def test_entry_ranks_come_first_then_members_in_their_buffer_then_the_rest(members, chosen):
+    assert ranked(members, count=4, enter_rank=2, stay_rank=6)[0] == chosen
+
+
+def test_a_full_group_passes_its_place_on_and_its_stocks_are_no_reserves():
+    limits = [{"field": "sector", "count": 2}]
+    assert ranked(sectors="xxxyyzxz", count=4, group_limits=limits) == ("ABDE", "FH")
+
+
+def test_coverage_is_of_the_universe_before_the_screens():
+    # A and B are 15 of 36, so C crosses a half. Members have until 26 of 36.
+    screens = [{"field": "size", "max": 7}]
+    assert ranked("EF", coverage="0.5", member_coverage="0.75", screens=screens)[0] == "BCE"
+
+
+def test_members_have_an_easier_bar_and_the_smallest_may_rank_first():
+    screens = [{"field": "size", "min": 4, "member_min": 2}]
+    assert ranked("GH", screens=screens, count=2, ascending=True) == ("GE", "DCBA")

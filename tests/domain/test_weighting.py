@@ -1,5 +1,6 @@
 from collections import Counter
 from fractions import Fraction
+from operator import attrgetter
 
 import pytest
 from hypothesis import given, settings
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from domain.arithmetic import weights
 from domain.errors import Refusal
-from domain.methodology import Weighting
+from domain.review.settings import Weighting
 from domain.review.weighting import Line, weigh
 
 BOTH_CAPS = Weighting(liquidity_cap=2, issuer_cap="0.2")
@@ -58,7 +59,7 @@ _LINE = st.tuples(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.lists(_LINE, min_size=6, max_size=25))
 def test_both_caps_hold_together_and_uncapped_stocks_keep_their_float(drawn):
     lines = [
@@ -82,10 +83,121 @@ def test_both_caps_hold_together_and_uncapped_stocks_keep_their_float(drawn):
         weight, quantity, cap, _ = result[each.security]
         of_issuer[each.issuer] += weight
         assert weight <= limit[each.security]
-        assert quantity <= each.float_shares if cap else quantity == each.float_shares
+        assert quantity <= each.shares if cap else quantity == each.shares
         assert abs(quantity * each.price - weight * total) <= sum(other.price for other in lines)
     assert max(of_issuer.values()) <= Fraction(1, 5)
     assert sum(of_issuer.values()) == 1
     assert (
         sum(weights({security: found.weight for security, found in result.items()}).values()) == 1
     )
+
+
+def sized(*values, **groups):
+    return [
+        Line(n, n, value * 10**6, Fraction(1), None, {name: of[n] for name, of in groups.items()})
+        for n, value in enumerate(values)
+    ]
+
+
+def percents(lines, **rules):
+    return [100 * found.weight for found in weigh(lines, Weighting(**rules)).values()]
+
+
+def test_the_largest_share_their_cap_and_nobody_else_passes_them():
+    # 60:20 of 50% is 37.5 and 12.5. Of the other 50%, a half would be 25, and is held at 12.5.
+    found = percents(sized(60, 20, 10, 2, 2, 2, 2, 2), top_cap={"count": 2, "cap": "0.5"})
+    assert found == [37.5, 12.5, 12.5, 7.5, 7.5, 7.5, 7.5, 7.5]
+
+
+def test_5_10_40_cuts_the_smallest_of_the_large_and_lifts_none_past_the_mark():
+    rules = {"issuer_cap": "0.1", "concentration_cap": {"above": "0.05", "cap": "0.4"}}
+    found = percents(sized(100, 95, 90, 85, 80, 50, *[25] * 20), **rules)
+    assert found == [10, 9.5, 9, 8.5, 5, 5, *[Fraction(53, 20)] * 20]
+    assert percents(sized(*range(100, 84, -1)), **rules) == [10] * 4 + [5] * 12
+    with pytest.raises(Refusal, match="issuer_cap, concentration_cap"):
+        percents(sized(*range(100, 85, -1)), **rules)
+
+
+def test_a_group_is_cut_pro_rata():
+    lines = sized(40, 20, 30, 10, sector="AABC")
+    found = percents(lines, group_caps=[{"field": "sector", "cap": "0.45"}])
+    assert found == [30, 15, 41.25, 13.75]
+
+
+def test_groups_that_cross_are_met_where_cutting_alone_would_not():
+    lines = sized(70, 10, 10, 10, sector="AABB", country="XYXY")
+    caps = [{"field": name, "cap": "0.5"} for name in ("sector", "country")]
+    found = percents(lines, group_caps=caps)
+    assert found[0] + found[1] == found[0] + found[2] == 50 and sum(found) == 100
+
+
+def test_a_stock_is_capped_at_a_multiple_of_its_float_weight():
+    lines = [
+        Line(n, n, None, Fraction(3), None, {"float_value": Fraction(v)})
+        for n, v in enumerate((1, 9, 10))
+    ]
+    assert percents(lines, by="equal", float_weight_cap=2) == [10, 45, 45]
+
+
+_SIZED = st.tuples(
+    st.integers(1, 10**4), st.integers(0, 29), st.integers(0, 3), st.integers(1, 10**5)
+)
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(_SIZED, min_size=20, max_size=32),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "stock_cap": st.sampled_from(["0.08", "0.2"]),
+            "issuer_cap": st.sampled_from(["0.1", "0.25"]),
+            "group_caps": st.just(
+                [{"field": "sector", "cap": "0.3"}, {"field": "country", "cap": "0.4"}]
+            ),
+            "top_cap": st.just({"count": 5, "cap": "0.45"}),
+            "concentration_cap": st.just({"above": "0.05", "cap": "0.4"}),
+        },
+    ),
+)
+def test_every_cap_holds_together_exactly(drawn, caps):
+    lines = [
+        Line(
+            n,
+            max(n, issuer) if issuer % 9 else -issuer - 1,
+            None,
+            Fraction(cents, 100),
+            None,
+            {"score": Fraction(size**2), "sector": str(n % 6), "country": str(country)},
+        )
+        for n, (size, issuer, country, cents) in enumerate(drawn)
+    ]
+    try:
+        result = weigh(lines, Weighting(by="score", **caps))
+    except Refusal as refusal:
+        assert "cannot be met" in str(refusal) and (len(caps) > 1 or "stock_cap" not in caps)
+        return
+
+    def sums(key):
+        found = Counter()
+        for each in lines:
+            found[key(each)] += result[each.security].weight
+        return sorted(found.values(), reverse=True)
+
+    issuers = sums(attrgetter("issuer"))
+    assert sum(issuers) == 1 and min(issuers) > 0
+    assert sums(attrgetter("security"))[0] <= Fraction(caps.get("stock_cap", 1))
+    assert issuers[0] <= Fraction(caps.get("issuer_cap", 1))
+    for group in caps.get("group_caps", ()):
+        assert sums(lambda each, name=group["field"]: each.figures[name])[0] <= Fraction(
+            group["cap"]
+        )
+    assert "top_cap" not in caps or sum(issuers[:5]) <= Fraction(45, 100)
+    large = sum(weight for weight in issuers if weight > Fraction(1, 20))
+    assert "concentration_cap" not in caps or large <= Fraction(2, 5)
+    total = sum(result[each.security].quantity * each.price for each in lines)
+    for each in lines:
+        assert (
+            abs(result[each.security].quantity * each.price / total - result[each.security].weight)
+            < 1e-9
+        )

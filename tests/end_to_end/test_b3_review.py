@@ -48,11 +48,17 @@ def reviewed(ledger):
     return {line["ticker"]: line for line in lines}, official
 
 
-def test_with_the_years_events_the_review_is_b3s(fresh, traded):
+@pytest.fixture(scope="module")
+def eventful(fresh, traded):
     ledger = fresh(traded)
-    for event in csv.DictReader((FOLDER / "events.csv").read_text().splitlines()):
-        ledger(COMMANDS[event["kind"]].format(**event) + " --reason notice")
-    lines, official = reviewed(ledger)
+    events = csv.DictReader((FOLDER / "events.csv").read_text().splitlines())
+    lines = "\n".join(COMMANDS[event["kind"]].format(**event) for event in events)
+    ledger(f"apply {ledger.file(lines)} --reason notice")
+    return ledger
+
+
+def test_with_the_years_events_the_review_is_b3s(fresh, eventful):
+    lines, official = reviewed(fresh(eventful))
     assert lines.keys() == official.keys() and len(official) == 87
     capped = {ticker for ticker, line in lines.items() if line["cap"]}
     assert capped == {"ITSA4", "PETR3", "VALE3"}
@@ -60,6 +66,25 @@ def test_with_the_years_events_the_review_is_b3s(fresh, traded):
         assert abs(lines[ticker]["quantity"] / quantity - 1) <= (
             0.045 if ticker in capped else 0
         ), ticker
+
+
+@pytest.mark.parametrize(
+    "preset, before, after, found, extra",
+    [
+        ("ibrx-50", "IBXLDia_15-12-23", "IBXLDia_16-01-24", 49, 1),
+        ("ibra", "IBOVDia_15-12-23", "IBRADia_31-01-24", 175, 1),
+    ],
+)
+def test_b3s_other_indices_are_nearly_all_found(
+    fresh, eventful, preset, before, after, found, extra
+):
+    ledger = fresh(eventful)
+    ledger(f"index create X --methodology {preset} --portfolio {FOLDER}/portfolios/{before}.csv")
+    lines = ledger("rebalance preview X --effective 2024-01-02")["constituents"]
+    # GOLL4 left between the review and the files of 31 January.
+    ours = {line["ticker"] for line in lines} - ({"GOLL4"} if "31-01" in after else set())
+    official = b3_portfolio(FOLDER / f"portfolios/{after}.csv")[0].keys()
+    assert (len(ours & official), len(ours - official)) == (found, extra)
 
 
 def test_without_them_it_is_wrong_and_says_why(fresh, traded):

@@ -45,6 +45,8 @@ def typed(line, ledger):
 def test_a_pages_examples_run_in_order_on_the_demo(page, demo, monkeypatch):
     monkeypatch.chdir(demo.folder)
     text = page.read_text()
+    if "$ indexledger init" in text:
+        demo.store = str(demo.folder / "new.db")
     if "$ curl" in text and not shutil.which("curl"):
         pytest.skip("curl is not on the PATH")
     with serving(demo) if URL in text else nullcontext(URL) as url:
@@ -98,12 +100,15 @@ def test_every_event_and_setting_is_documented():
     for topic, kind in TOPICS.items():
         (fields,) = re.findall(rf"\| `{topic}` \| (.*) \|", journal)
         assert {*fields.split(", "), "replaces"} == kind.model_fields.keys()
-    sections = (
-        field.annotation for name, field in Methodology.model_fields.items() if name != "name"
-    )
-    assert [
-        name for section in sections for name in section.model_fields if f"`{name}`" not in settings
-    ] == []
+    assert [name for name in settings_in(Methodology) if f"`{name}`" not in settings] == []
+
+
+def settings_in(model):
+    for name, field in model.model_fields.items():
+        if hasattr(field.annotation, "model_fields"):
+            yield from settings_in(field.annotation)
+        else:
+            yield name
 
 
 def test_links_and_paths_lead_somewhere():
