@@ -52,4 +52,4 @@ def check(draft: Draft, events: Sequence[ev.Event], *, is_final: bool) -> None:
 
 def _is_market_fact(event: ev.Event) -> bool:
     is_suspension = isinstance(event, ev.StatusImposed) and event.status == "suspended"
-    return is_suspension or isinstance(event, ev.QuotesEvent)
+    return is_suspension or isinstance(event, ev.QuotesEvent | ev.RatesRecorded)

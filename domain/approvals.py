@@ -22,7 +22,7 @@ from domain.values import FACTS_PER_ENTRY
 # A policy names kinds of command. They are told by the events that a command records, so that
 # `verify` can hold any entry to the policy, whatever program wrote it.
 _RECORDS: dict[str, tuple[type[Event], ...]] = {
-    "prices": (ev.QuotesEvent,),
+    "prices": (ev.QuotesEvent, ev.RatesRecorded),
     "actions": (ev.ActionAnnounced, ev.DistributionRepealed, ev.OfferingCompleted, ev.FloatReduced),
     "securities": (
         ev.TickerRenamed,
@@ -44,7 +44,13 @@ _RECORDS: dict[str, tuple[type[Event], ...]] = {
         ev.FilingDisregarded,
     ),
     "calendar": (ev.CalendarOverridden,),
-    "index": (ev.IndexCreated, ev.MethodologyAmended, ev.TreatmentChosen, ev.IndexCeased),
+    "index": (
+        ev.IndexCreated,
+        ev.IndexDerived,
+        ev.MethodologyAmended,
+        ev.TreatmentChosen,
+        ev.IndexCeased,
+    ),
     "rebalance": (ev.IndexRebalanced, ev.MembersChanged, ev.PreviewReleased, ev.CandidateRefused),
     "publish": (ev.ClosePublished,),
     "restate": (ev.RestatementDeclined,),
@@ -206,7 +212,7 @@ def _claims(event: Event) -> Iterable[Hashable]:
         event.topic,
         event.scope,
         event.effective,
-        getattr(event, "kind", getattr(event, "holder", "")),
+        getattr(event, "kind", getattr(event, "holder", getattr(event, "base", ""))),
     )
     claims: list[Hashable] = [(what, security) for security in event.mentions() or (None,)]
     return [*claims, event.replaces] if event.replaces else claims

@@ -28,6 +28,8 @@ class FactSource(Protocol):
 
     def last_date(self, kind: type[Event], scope: str, position: int) -> date | None: ...
 
+    def scopes(self, kind: type[Event]) -> set[str]: ...
+
     def between(self, first: int, last: int) -> Iterable[Fact[Event]]:
         """The facts with ids from `first` to `last`, in order."""
 
@@ -84,6 +86,11 @@ class Book:
         dates = [f.event.effective for f in self._pending.get(kind, ()) if f.event.scope == scope]
         dates.append(self.source.last_date(kind, scope, self.position))
         return max(filter(None, dates), default=None)
+
+    def scopes(self, kind: type[Event]) -> set[str]:
+        """All that facts of this kind are filed under, and perhaps more."""
+        self._note({kind})
+        return self.source.scopes(kind) | self._pending_by_scope(kind).keys()
 
     def fact(self, fact_id: int) -> Fact[Event]:
         if fact_id // FACTS_PER_ENTRY <= self.position:

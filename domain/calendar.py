@@ -105,3 +105,14 @@ def calendar_of(book: Book, market: str) -> Calendar:
     for fact in book.facts(CalendarOverridden, market):
         (sessions.add if fact.event.open else sessions.discard)(fact.event.on)
     return Calendar(market, spans[0].on, max(span.until for span in spans), sorted(sessions))
+
+
+@view
+def joint_calendar(book: Book, codes: tuple[str, ...]) -> Calendar:
+    """The days on which any of these markets trades, as far as all their calendars go."""
+    each = [calendar_of(book, market) for market in codes]
+    if len(each) == 1:
+        return each[0]
+    start, end = max(own.start for own in each), min(own.end for own in each)
+    sessions = sorted({day for own in each for day in own.between(start, end)})
+    return Calendar(" and ".join(codes), start, end, sessions)

@@ -9,9 +9,10 @@ from datetime import date
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from domain.arithmetic import EXACT, to_places
+from domain.currencies import Currency, SourceName
 from domain.fields import FROM_TRADING
 from domain.free_float import RULEBOOKS
 from domain.review.settings import Schedule, Selection, Weighting, Windows
@@ -42,6 +43,9 @@ _FULL = Context(prec=40)
 _SETTLED = Context(prec=100)
 
 
+ReturnType = Literal["price", "total", "gross", "net"]
+
+
 class Tax(Model):
     kind: CashKind
     rate: Proportion
@@ -56,7 +60,7 @@ class Withholding(Model):
 
 
 class Returns(Model):
-    type: Literal["price", "total", "gross", "net"] = "total"
+    type: ReturnType = "total"
     reinvest: Literal["open", "close"] = "open"
     tax: Many[Tax] = ()
     withholding: Many[Withholding] = ()
@@ -150,6 +154,17 @@ _OF_PRICE_WEIGHTS = {
 }
 
 
+class Rates(Model):
+    source: Many[SourceName] = ()
+    """Where several have a rate, the first. With none named, only one may have it."""
+    stale_days: Annotated[int, Field(ge=0, le=LOOKAHEAD_DAYS)] = 5
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
+
+
 class Practices(Model):
     suspension_days: Annotated[int, Field(ge=1, le=3650)] = 50
     offering_trading_days: Annotated[int, Field(ge=0, le=60)] = 7
@@ -165,6 +180,9 @@ class Publication(Model):
 
 class Methodology(Model):
     name: Name
+    currency: Currency | None = None
+    markets: Many[Annotated[str, AfterValidator(str.upper)]] = ()
+    rates: Rates = Field(default_factory=Rates)
     returns: Returns = Field(default_factory=Returns)
     precision: Precision = Field(default_factory=Precision)
     free_float: FreeFloat = Field(default_factory=FreeFloat)
@@ -203,6 +221,10 @@ class Methodology(Model):
                 "tradability is measured over cycles, so it needs a [schedule] of months, or "
                 "windows.tradability_days"
             )
+        if len(set(self.markets)) < len(self.markets):
+            raise ValueError("markets names one twice")
+        if self.measures_trading and len(self.markets) > 1:
+            raise ValueError("tradability is one market's own; across markets, use value_traded")
         for name, needed in _OF_PRICE_WEIGHTS.items() if self.weighting.by == "price" else ():
             if getattr(self.treatments, name) != needed:
                 raise ValueError(

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from domain import citations as cite
 from domain.book import Book, view
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.citations import Rule
 from domain.events import Fact, IndexRebalanced, OfferingCompleted
-from domain.indices import Index, index_named
+from domain.indices import Index, index_calendar, index_named
 from domain.schedule import effective_dates
+from domain.securities import home_calendar
 from domain.values import SecurityId
 
 
@@ -34,7 +35,7 @@ def offerings(book: Book) -> list[Fact[OfferingCompleted]]:
 
 @view
 def additions(book: Book, code: str) -> list[Addition]:
-    index = index_named(book, code)
+    index = index_named(book, code).root
     return [_addition(book, index, offering) for offering in offerings(book)]
 
 
@@ -48,7 +49,7 @@ def additions_of(book: Book, code: str) -> dict[SecurityId, list[Addition]]:
 
 def _addition(book: Book, index: Index, fact: Fact[OfferingCompleted]) -> Addition:
     offering = fact.event
-    calendar = calendar_of(book, index.market)
+    calendar = home_calendar(book, offering.security)
     methodology = index.methodology(offering.on)
     if methodology.free_float.maintenance == "sp":
         day = calendar.on_or_after(offering.available_on or offering.on)
@@ -60,7 +61,7 @@ def _addition(book: Book, index: Index, fact: Fact[OfferingCompleted]) -> Additi
         day = calendar.after(offering.on, practices.offering_trading_days)
     start = day + DAY
     end = day + timedelta(days=practices.offering_wait_days - 1)
-    rebalances = effective_dates(methodology.schedule, calendar, start, end)
+    rebalances = effective_dates(methodology.schedule, index_calendar(book, index), start, end)
     rebalances += [f.event.on for f in book.facts(IndexRebalanced, index.code, start, end)]
     if rebalances:
         rule = cite.OFFERING(

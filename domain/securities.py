@@ -3,12 +3,13 @@
 import difflib
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from domain.book import Book, by_security, view
-from domain.calendar import markets
+from domain.calendar import Calendar, calendar_of, default_market, markets
 from domain.errors import NotFound, Refusal
 from domain.events import Event, SecurityDescribed, SecurityRegistered, TickerRenamed
 from domain.free_float.holders import name_key
@@ -79,6 +80,12 @@ class Directory:
         near = difflib.get_close_matches(ticker, list(self.of_ticker), n=3)
         hint = f"did you mean {' or '.join(near)}? Otherwise " if near else ""
         raise NotFound(f"unknown ticker {given}: {hint}import its prices or securities row first")
+
+    def on_any(self, given: str, day: date, market: str | None, home: str | None) -> SecurityId:
+        """With no `market`, one on `home` comes before those on others."""
+        with suppress(NotFound):
+            return self.resolve(given, day, market or home)
+        return self.resolve(given, day, market)
 
     def borne_by(self, given: str, day: date) -> SecurityId:
         """Like `resolve`, for a question about all time: a former ticker will do."""
@@ -159,3 +166,11 @@ def issuers(book: Book, day: date) -> dict[SecurityId, tuple[SecurityId, ...]]:
                 joined = lines[first_with.setdefault((kind, mark), security)] | lines[security]
                 lines.update(dict.fromkeys(joined, joined))
     return {security: tuple(sorted(group)) for security, group in lines.items()}
+
+
+def home_calendar(book: Book, security: SecurityId) -> Calendar:
+    return calendar_of(book, directory(book).market_of.get(security) or default_market(book))
+
+
+def currency_of(book: Book, security: SecurityId) -> str:
+    return markets(book)[directory(book).market_of[security]].currency

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from domain import citations as cite
 from domain.book import Book, by_security, view
-from domain.calendar import DAY, Calendar, calendar_of
+from domain.calendar import DAY
 from domain.citations import Rule
 from domain.events import (
     ActionAnnounced,
@@ -19,6 +19,7 @@ from domain.events import (
 )
 from domain.events.securities import Status
 from domain.indices import Index, index_named
+from domain.securities import home_calendar
 from domain.values import SecurityId
 
 
@@ -86,7 +87,8 @@ class Exit:
         return day == self.day or self.day < day < self.lasts
 
 
-def exit_by_rule(episode: Episode, index: Index, calendar: Calendar) -> Exit | None:
+def exit_by_rule(book: Book, episode: Episode, index: Index) -> Exit | None:
+    calendar = home_calendar(book, episode.security)
     if episode.status == "exceptional":
         day = calendar.after(episode.start)
         rule = cite.EXCEPTIONAL_STATUS("exceptional status")
@@ -132,13 +134,12 @@ def _removals(book: Book) -> tuple[list[Fact[RemovalDecided]], list[Fact[Securit
 @view
 def exits(book: Book, code: str) -> list[Exit]:
     """Where several fall on one stock and day, the last in the list sets the price."""
-    index = index_named(book, code)
-    calendar = calendar_of(book, index.market)
+    index = index_named(book, code).root
     removals, delistings = _removals(book)
-    decided = [fact for fact in removals if fact.event.index in (None, code)]
+    decided = [fact for fact in removals if fact.event.index in (None, index.code)]
     found = []
     for episode in episodes(book):
-        if leaving := exit_by_rule(episode, index, calendar):
+        if leaving := exit_by_rule(book, episode, index):
             days = [fact.event.on for fact in decided if belongs_to(fact, episode)]
             # A postponement has kept the stock past that day, even if it has lapsed since.
             if not any(episode.covers(day) or day > leaving.day for day in days):

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 from domain import events as ev
 from domain.book import Book
 from domain.entries import Record, sha256
 from domain.errors import Refusal
-from domain.indices import index_named
+from domain.indices import Index, index_named
 from domain.versions import FORMAT
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.methodologies import as_toml
@@ -27,9 +28,16 @@ from projections.index.history import History, Row
 from projections.reports.answers import Answer
 from projections.reports.levels import levels
 from projections.reports.log import LogFilter, log
+from projections.reports.rates import rates_used
 from projections.reports.restatements import restatements
 
-_ROUTINE = (ev.QuotesEvent, ev.CalendarRecorded, ev.SecurityRegistered, ev.SecurityDescribed)
+_ROUTINE = (
+    ev.QuotesEvent,
+    ev.RatesRecorded,
+    ev.CalendarRecorded,
+    ev.SecurityRegistered,
+    ev.SecurityDescribed,
+)
 DECISION_COLUMNS = (
     "fact",
     "effective",
@@ -44,7 +52,13 @@ DECISION_COLUMNS = (
 
 
 # No calculation reads these.
-_NEVER_NEEDED = (ev.LevelDisseminated, ev.PolicySet, ev.RequestKeyed, ev.ChangeProposed)
+_NEVER_NEEDED = (
+    ev.AttributeRecorded,
+    ev.LevelDisseminated,
+    ev.PolicySet,
+    ev.RequestKeyed,
+    ev.ChangeProposed,
+)
 
 
 @dataclass(frozen=True)
@@ -53,16 +67,18 @@ class Period:
     start: date
     end: date
 
-    def may_withhold(self, link: Link, market: str) -> bool:
+    def may_withhold(self, link: Link, index: Index) -> bool:
         """Told from the stream's name alone, so that `verify` can hold a pack to it."""
         kind = ev.TOPICS.get(link.topic, ev.Event)
         scope, _, day = link.stream.partition("/")[2].partition("/")
         if issubclass(kind, ev.QuotesEvent):
-            return scope != market or day > str(self.end)
-        if issubclass(kind, ev.IndexEvent) and scope != self.code:
+            return scope not in index.markets or day > str(self.end)
+        if issubclass(kind, ev.RatesRecorded):
+            return day > str(self.end)
+        if issubclass(kind, ev.IndexEvent) and scope not in (self.code, index.root.code):
             return True
         if issubclass(kind, ev.ClosePublished | ev.RestatementDeclined):
-            return not str(self.start) <= day <= str(self.end)
+            return scope != self.code or not str(self.start) <= day <= str(self.end)
         return issubclass(kind, _NEVER_NEEDED)
 
 
@@ -94,12 +110,12 @@ def write_pack(journal: Journal, position: int, period: Period, path: Path) -> P
     require_intact(journal, position)
     head = journal.entry(position)
     lines = io.BytesIO()
-    market = index_named(Book(journal, position), period.code).market
+    index = index_named(Book(journal, position), period.code)
     write_lines(
         lines,
         journal.through(position),
         head,
-        lambda record: not period.may_withhold(record, market),
+        lambda record: not period.may_withhold(record, index),
     )
     # The documents come from the packed events alone, which shows that those are enough.
     packed = InputFile("journal.jsonl", lines.tell(), lambda: io.BytesIO(lines.getvalue()))
@@ -160,6 +176,11 @@ def documents(journal: Journal, position: int, period: Period) -> Iterator[tuple
     for name, fact in versions.items():
         yield name, as_toml(fact.event.methodology).encode()
     yield "levels.csv", to_csv(series.rows).encode()
+    if index_named(book, period.code).converts:
+        first = history.at_close(period.code, series.rows[0].date)
+        closes = chain([first], first.run(series.rows[-1].date))
+        rates = [{"close": fold.day} | rate.cells() for fold in closes for rate in rates_used(fold)]
+        yield "rates.csv", to_csv(rates).encode()
     yield "decisions.csv", to_csv(decided, DECISION_COLUMNS).encode()
     report = render(
         "report.html",

@@ -13,7 +13,7 @@ from domain import events as ev
 from domain.book import Book
 from domain.entries import Record, sha256
 from domain.errors import Refusal
-from domain.indices import index_named
+from domain.indices import Index, index_named
 from domain.values import FACTS_PER_ENTRY, fact_label, parse_fact_id
 from domain.versions import CALCULATION, FORMAT, RELEASE_OF_CALCULATION
 from infrastructure.audit_pack import (
@@ -96,8 +96,8 @@ def verify_pack(file: InputFile, workers: Workers, earlier_head: str | None) -> 
         result.findings.append(Finding(position + 1, "head", "the pack's journal was cut short"))
     if not result.findings:
         with replayable(links) as journal:
-            market = index_named(Book(journal, position), period.code).market
-            result.findings += _wrongly_withheld(links, period, market)
+            index = index_named(Book(journal, position), period.code)
+            result.findings += _wrongly_withheld(links, period, index)
             result.notes.append(
                 f"The pack covers {period.code} from {period.start} to {period.end}."
             )
@@ -110,9 +110,9 @@ def verify_pack(file: InputFile, workers: Workers, earlier_head: str | None) -> 
     return result
 
 
-def _wrongly_withheld(links: Sequence[Link], period: Period, market: str) -> Iterator[Finding]:
+def _wrongly_withheld(links: Sequence[Link], period: Period, index: Index) -> Iterator[Finding]:
     for link in links:
-        if not isinstance(link, Record) and not period.may_withhold(link, market):
+        if not isinstance(link, Record) and not period.may_withhold(link, index):
             problem = f"{fact_label(link.id)} ({link.stream}) is left out, but the pack needs it"
             yield Finding(link.id // FACTS_PER_ENTRY, "pack", problem)
 
@@ -133,7 +133,7 @@ class _Documents:
         with suppress(Refusal):
             fresh = dict(documents(self.journal, self.book.position, self.period))
         versions = versions_in(self.book, self.period)
-        names = {*versions, "levels.csv", "decisions.csv", "report.html"}
+        names = {*versions, "levels.csv", "decisions.csv", "report.html"} | fresh.keys()
         differing = {
             name
             for name in names & self.members.keys()

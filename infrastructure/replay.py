@@ -8,6 +8,8 @@ from datetime import date
 from domain.book import Book
 from domain.errors import Refusal
 from domain.events import ClosePublished, Event, Fact, IndexCreated
+from domain.events.indices import IndexDerived
+from domain.indices import ever_existed
 from infrastructure.address import StoreUnavailable
 from infrastructure.journal.journal import Journal
 from infrastructure.workers import Workers, dealt
@@ -59,7 +61,7 @@ def _audit(
     closes = [f.event for f in facts if isinstance(f.event, ClosePublished)]
     if portion.market_tables:
         # No worker has the closes of an index that never existed.
-        known = {close.index for close in closes if replay.book.recorded(IndexCreated, close.index)}
+        known = {close.index for close in closes if ever_existed(replay.book, close.index)}
         closes = [close for close in closes if portion.has(close.index) or close.index not in known]
     else:
         closes = [close for close in closes if portion.has(close.index)]
@@ -78,7 +80,7 @@ def _audit(
 def replay_all(
     journal: Journal, position: int, workers: Workers, *, auditing: bool = False
 ) -> list[Replayed]:
-    codes = sorted(journal.scopes(IndexCreated))
+    codes = sorted(journal.scopes(IndexCreated) | journal.scopes(IndexDerived))
 
     def split(count: int) -> list[tuple[Portion, bool]]:
         return [(Portion(set(hand), not n), auditing) for n, hand in enumerate(dealt(codes, count))]

@@ -52,6 +52,7 @@ def action_group() -> None:
 @click.option(
     "--fraction", type=PROPORTION, help="The part of the shares that a merger takes, if not all."
 )
+@click.option("--currency", metavar="CCC", help="Of a payment in cash, if not the market's.")
 @writes()
 def add(writer: Writer, **given: Any) -> None:
     """Record a corporate action. It reaches every index that holds the stock.

@@ -20,6 +20,7 @@ from commands.cli.options import (
 from commands.cli.writing import Writer, writes
 from commands.indices import definitions as use_cases
 from domain.events.indices import Treatment
+from domain.methodology import ReturnType
 from infrastructure.formats.methodologies import (
     preset_names,
 )
@@ -39,7 +40,7 @@ _methodology = click.option(
     epilog=example("index create IBOV --methodology ibovespa --portfolio IBOVDia_03-02-25.csv"),
 )
 def index_group() -> None:
-    """Create, amend, change or cease an index, or decide how it treats a restructuring."""
+    """Create, derive, amend, change or cease an index, or decide on a restructuring."""
 
 
 @index_group.command(
@@ -93,6 +94,48 @@ def create(writer: Writer, **given: Any) -> None:
 def amend(writer: Writer, **given: Any) -> None:
     """Record a new version of an index's methodology. Earlier days keep theirs."""
     writer.record_files(use_cases.index_amend, **given)
+
+
+@index_group.command(
+    "derive",
+    epilog=example(
+        "index derive IBOVUSD --from IBOV --currency USD",
+        "index derive LATAMNR --from LATAM --returns net --withholding rates.csv",
+    ),
+)
+@click.argument("code")
+@click.option(
+    "--from", "parent", required=True, metavar="PARENT", help="The index that it follows."
+)
+@click.option(
+    "--returns", type=click.Choice(get_args(ReturnType)), help="By default, its parent's."
+)
+@click.option("--currency", metavar="CCC", help="By default, its parent's.")
+@on("Its first day. By default, its parent's.", required=False)
+@click.option(
+    "--base-level", type=NUMBER, help="Its first close. By default, its parent's that day."
+)
+@click.option(
+    "--withholding",
+    metavar="FILE",
+    type=InputPath(),
+    help="For net: a table of country, rate [, since].",
+)
+@click.option(
+    "--rate-source",
+    "rate_sources",
+    multiple=True,
+    metavar="NAME",
+    help="Whose rates to use, if several have them.",
+)
+@reads_tables
+@writes()
+def derive(writer: Writer, **given: Any) -> None:
+    """Make a variant in another return type or currency.
+
+    It follows its parent's reviews, changes and decisions, and has its own divisor and closes.
+    """
+    writer.record_files(use_cases.index_derive, **given)
 
 
 def _entrants(context: click.Context, option: click.Parameter, given: Iterable[str]) -> object:

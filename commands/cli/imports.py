@@ -122,3 +122,29 @@ def attributes(writer: Writer, **given: Any) -> None:
     values stand from their date until the next.
     """
     writer.record_files(use_cases.import_attributes, **given)
+
+
+@import_group.command(
+    "rates",
+    epilog=example(
+        "import rates eurofxref-hist.zip", "import rates cbr.csv --source CBR --shift-days -1"
+    ),
+)
+@_files
+@click.option("--source", metavar="NAME", help="Whose they are. By default, the bank's, or TABLE.")
+@click.option(
+    "--shift-days",
+    type=click.IntRange(-31, 31),
+    default=0,
+    metavar="N",
+    help="Calendar days to add to each date.",
+)
+@_correct
+@reads_tables
+@writes()
+def rates(writer: Writer, **given: Any) -> None:
+    """Import exchange rates from the ECB, Banco Central do Brasil, Banxico, FRED, or a table.
+
+    Columns: date, base, quote, rate. One base buys that rate of the quote.
+    """
+    writer.record_files(use_cases.import_rates, **given)

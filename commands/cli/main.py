@@ -32,7 +32,7 @@ SECTIONS = {
     },
     "Run an index": {
         "methodology": ("indices.definitions", "Print a preset, or an index's rules, as TOML."),
-        "index": ("indices.definitions", "Create, amend, change or cease an index."),
+        "index": ("indices.definitions", "Create, derive, amend, change or cease an index."),
         "due": ("indices.queries", "List what is coming and what awaits someone."),
         "rebalance": ("indices.rebalances", "Preview, propose or load a new portfolio."),
         "backtest": ("indices.backtests", "Run methodologies through past reviews."),

@@ -18,6 +18,7 @@ from domain.arithmetic import to_places
 @click.argument("codes", nargs=-1, metavar="[CODE]...")
 @on("The day to publish.", required=False)
 @span
+@click.option("--family", is_flag=True, help="Also publish the variants of the indices named.")
 @writes()
 def publish(writer: Writer, **given: Any) -> None:
     """Record the official close of these indices, or of all.

@@ -58,12 +58,14 @@ def portfolio_command(form: str, **asked: Any) -> None:
     """Show the quantities and divisor in force during a day."""
     answer = use_cases.portfolio(current().store, **asked)
     level, divisor = readable(answer.level), readable(answer.divisor)
+    is_foreign = any(line.currency != answer.currency for line in answer.constituents)
+    converted = "currency rate" if is_foreign else "float_factor"
     show(
         form,
         answer,
         f"{answer.index} at the {answer.at} of {answer.date}: level {level}, divisor {divisor}"
         + _label(answer.back_calculated),
-        Section(answer.constituents, "ticker quantity price float_factor weight% status"),
+        Section(answer.constituents, f"ticker quantity price {converted} weight% status"),
     )
 
 
@@ -80,6 +82,11 @@ def explain(form: str, **asked: Any) -> None:
         or "No prices yet, so this ends at the open.",
         _movement("Divisor", answer.previous_divisor, answer.divisor),
     ]
+    if split := answer.attribution:
+        lines.append(
+            f"Points from prices {split.prices:f}, currency {split.currency:f}, events "
+            f"{split.events:f}"
+        )
     corrections = [
         f"Prices corrected by {_citation(fact)}" for fact in answer.prices if fact.replaces
     ]
@@ -89,7 +96,16 @@ def explain(form: str, **asked: Any) -> None:
         for row in answer.changes
     ]
     rows += [{"row": "contribution"} | row.cells() for row in answer.contributions]
-    show(form, answer, *lines, *_changes(answer.changes), *corrections, points, csv=rows)
+    show(
+        form,
+        answer,
+        *lines,
+        *_changes(answer.changes),
+        *corrections,
+        Section(answer.rates, "base quote rate date source fact", "Rates"),
+        points,
+        csv=rows,
+    )
 
 
 def _label(is_back_calculated: bool) -> str:

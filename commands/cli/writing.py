@@ -23,7 +23,8 @@ P = ParamSpec("P")
 MOST_LISTED = 12
 _MOST_DETAILS = 60
 _LATER_OPTIONS = {
-    "action add": ("fraction",),
+    "action add": ("fraction", "currency"),
+    "publish": ("family",),
     "calendar extend": ("by_hand", "closed"),
     "index treat": ("day",),
     "import prices": ("ticker",),

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from commands.demo import market
+from commands.demo.family import FAMILY_TOUR, tell_of_a_family
 from commands.demo.story import tell
 from commands.drafts import Request
 from commands.session import Session
@@ -17,18 +18,22 @@ from infrastructure.archives import fill
 from infrastructure.store import Store
 
 _MARK = "The demo's fictional market"
+_FAMILY_MARK = "The demo's fictional family"
 
 
-def _build(target: Address) -> None:
+def _build(target: Address, family: bool) -> None:
     """It is built aside, so that an interrupted demo leaves no half of one."""
     with tempfile.TemporaryDirectory() as folder:
         session = Session(str(Path(folder, "demo.db")), "ana", lambda *warnings: None)
         with closing(session):
-            init(session, Request("init", "", _MARK))
+            init(session, Request("init", "", _FAMILY_MARK if family else _MARK))
             store = session.store
-            days = calendar_of(store.book(), "BVMF").between(market.FIRST_DAY, market.LAST_DAY)
-            market.write_files(Path(folder), days)
-            tell(store, Path(folder))
+            if family:
+                tell_of_a_family(store, Path(folder))
+            else:
+                days = calendar_of(store.book(), "BVMF").between(market.FIRST_DAY, market.LAST_DAY)
+                market.write_files(Path(folder), days)
+                tell(store, Path(folder))
             records = list(store.journal.through(store.position()))
     fill(target, records)
 
@@ -50,15 +55,16 @@ def _tour(store: Store) -> list[tuple[str, str]]:
     ]
 
 
-def demo(session: Session) -> list[tuple[str, str]]:
+def demo(session: Session, family: bool = False) -> list[tuple[str, str]]:
     """Gives a tour: a title and a command for each stop."""
+    wanted = _FAMILY_MARK if family else _MARK
     try:
-        is_demo = session.store.journal.entry(1).reason == _MARK
+        mark = session.store.journal.entry(1).reason
     except NotFound:
-        _build(session.address)
-        is_demo = True
-    if not is_demo:
-        raise Refusal(
-            f"{session.address} is a store of yours; try `indexledger --store demo.db demo`"
-        )
-    return _tour(session.store)
+        _build(session.address, family)
+        mark = wanted
+    if mark != wanted:
+        whose = "the other demo" if mark in (_MARK, _FAMILY_MARK) else "a store of yours"
+        line = "--store family.db demo --family" if family else "--store demo.db demo"
+        raise Refusal(f"{session.address} is {whose}; try `indexledger {line}`")
+    return FAMILY_TOUR if family else _tour(session.store)

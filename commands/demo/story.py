@@ -22,12 +22,12 @@ _day = date.fromisoformat
 
 
 @dataclass(frozen=True)
-class _Operator:
+class Operator:
     store: Store
     name: str
     reason: str | None = None
 
-    def because(self, reason: str) -> "_Operator":
+    def because(self, reason: str) -> "Operator":
         return replace(self, reason=reason)
 
     def records(self, command: str, change: Change) -> Receipt:
@@ -45,7 +45,7 @@ class _Operator:
 
 
 def tell(store: Store, folder: Path) -> None:
-    ana, bruno = _Operator(store, "ana"), _Operator(store, "bruno")
+    ana, bruno = Operator(store, "ana"), Operator(store, "bruno")
 
     def review(code: str, effective: str) -> None:
         proposed = ana("rebalance propose", rebalances.rebalance_propose, code, _day(effective))
@@ -105,7 +105,7 @@ def tell(store: Store, folder: Path) -> None:
     bruno.because("Over the threshold")("restate", publication.restate, "DEMO")
 
 
-def _begin(ana: _Operator, folder: Path) -> None:
+def _begin(ana: Operator, folder: Path) -> None:
     hints = Hints()
     file = {path.stem: [str(path)] for path in folder.glob("*.csv")}
     ana.records("import securities", imports.import_securities(file["securities"], False, hints))

@@ -11,6 +11,7 @@ from domain.events import DistributionRepealed, FloatReduced, OfferingCompleted
 from domain.events.actions import KINDS
 from domain.free_float.holders import name_key
 from infrastructure.formats.actions import KIND_WORDS, ActionRow, require_consistent_split
+from infrastructure.formats.numbers import currency_in
 from projections.market.actions import actions_on
 
 
@@ -31,9 +32,20 @@ def action_add(
     other: str | None = None,
     tax_rate: Decimal | None = None,
     fraction: Decimal | None = None,
+    currency: str | None = None,
 ) -> None:
     row = ActionRow(
-        "", ticker, kind_named(kind), day, amount, ratio, price, other, tax_rate, fraction=fraction
+        "",
+        ticker,
+        kind_named(kind),
+        day,
+        amount,
+        ratio,
+        price,
+        other,
+        tax_rate,
+        fraction=fraction,
+        currency=currency and (currency_in(currency) or currency.upper()),
     )
     require_consistent_split(kind, str(ratio), ratio)
     action = action_of(draft, row, draft.resolve(ticker, day))

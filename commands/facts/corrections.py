@@ -103,8 +103,11 @@ def _corrected(
     is_review |= (
         isinstance(event, ev.IndexCreated) and bool(event.bases or event.launch) and "on" in changes
     )
-    if is_review or isinstance(event, ev.QuotesEvent | ev.AttributeRecorded):
-        raise Refusal(f"{fact.label} cannot be corrected piecemeal; cancel it and record it again")
+    if is_review or isinstance(event, ev.QuotesEvent | ev.AttributeRecorded | ev.RatesRecorded):
+        raise Refusal(
+            f"{fact.label} cannot be corrected piecemeal; cancel it and record it again, or "
+            "import it with --correct"
+        )
     if isinstance(event, ev.RemovalDecided) and changes.keys() & {"on", "security"}:
         security = changes.get("security", event.security)
         starts = episodes_decided(draft, security, day, event.index)

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from commands.drafts import Draft
 from commands.facts.renaming import rename_ticker
-from domain.calendar import DAY, calendar_of, default_market
+from domain.calendar import DAY, default_market
 from domain.errors import Refusal
 from domain.events import (
     RemovalDecided,
@@ -82,7 +82,7 @@ def episodes_decided(
     starts: dict[date, bool] = {}
     for episode in (e for e in episodes(draft.book) if e.security == security and e.covers(day)):
         for index in (indices(draft.book)[code] for code in _codes(draft, security, only)):
-            leaving = exit_by_rule(episode, index, calendar_of(draft.book, index.market))
+            leaving = exit_by_rule(draft.book, episode, index)
             if leaving and not starts.get(episode.start):
                 starts[episode.start] = leaving.day < day
                 if leaving.day < day:

@@ -1,8 +1,9 @@
 """Importing files. An import is all or nothing, and records only what is new."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import chain
 from typing import Protocol, TypeVar
 
@@ -11,8 +12,10 @@ from commands.imports.actions import draft_actions
 from commands.imports.attributes import draft_attributes
 from commands.imports.filings import FilingFiles, draft_filings
 from commands.imports.prices import draft_prices
+from commands.imports.rates import draft_rates
 from commands.imports.securities import draft_securities
 from domain.entries import Source
+from domain.errors import Misuse
 from infrastructure.formats import limits
 from infrastructure.formats.actions import ActionRow, read_action_table
 from infrastructure.formats.attributes import AttributeRow, read_attributes
@@ -22,6 +25,7 @@ from infrastructure.formats.b3_reports import is_b3_report, read_price_report
 from infrastructure.formats.cotahist import is_cotahist, read_cotahist
 from infrastructure.formats.files import InputFile, Report, files_at
 from infrastructure.formats.quotes import Quote, read_price_table
+from infrastructure.formats.rates import read_rates
 from infrastructure.formats.securities import SECURITY_COLUMNS, SecurityRow, read_securities
 from infrastructure.formats.sheets import Hints
 
@@ -122,6 +126,20 @@ def import_attributes(
 
     found, sources = _read(files, report, lambda file: [*read_attributes(file, hints, report, day)])
     return _importing(draft_rows, [*chain.from_iterable(found)], sources, report, correct)
+
+
+def import_rates(
+    files: Sequence[str], source: str | None, shift_days: int, correct: bool, hints: Hints
+) -> Change:
+    report = Report()
+    if source and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}", source):
+        raise Misuse("--source is a name of up to 32 letters, digits and . _ -")
+    found, sources = _read(files, report, lambda file: [*read_rates(file, hints, report)])
+    rows = [*chain.from_iterable(found)]
+    if source or shift_days:
+        shift = timedelta(days=shift_days)
+        rows = [r._replace(source=(source or r.source).upper(), day=r.day + shift) for r in rows]
+    return _importing(draft_rates, rows, sources, report, correct)
 
 
 def import_filings(

@@ -1,22 +1,25 @@
 """From action rows to events. Two equal rows can both be real, so they are counted, not merged."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from commands.drafts import Draft
+from domain.arithmetic import EXACT
 from domain.book import Book, cancelled
 from domain.calendar import calendar_of, markets
 from domain.errors import NotFound
-from domain.events import ActionAnnounced, Fact, SecurityDescribed
-from domain.events.actions import TERMS
+from domain.events import ActionAnnounced, Fact, MarketOpened, SecurityDescribed
+from domain.events.actions import KINDS, TERMS
 from domain.securities import directory
 from domain.values import SecurityId
 from infrastructure.formats.actions import ActionRow
-from infrastructure.formats.numbers import require_currency
+from infrastructure.formats.numbers import foreign, unit_in
 
 _ROUNDING = Decimal("1e-8")
 
@@ -160,7 +163,7 @@ def action_of(draft: Draft, row: ActionRow, security: SecurityId) -> ActionAnnou
     market, day, other = draft.market_of[security], row.day, None
     if row.currency or row.moment:
         home = markets(draft.book)[market]
-        require_currency(row.currency, home)
+        row = _in_its_market(row, home)
         day = row.moment.astimezone(ZoneInfo(home.timezone)).date() if row.moment else day
     if row.from_b3 or row.is_cum:
         draft.cover_days(markets(draft.book)[market], [day])
@@ -177,6 +180,17 @@ def action_of(draft: Draft, row: ActionRow, security: SecurityId) -> ActionAnnou
     return ActionAnnounced.model_validate(
         {"security": security, "on": day, "kind": row.kind, "other": other, **terms}
     )
+
+
+def _in_its_market(row: ActionRow, market: MarketOpened) -> ActionRow:
+    """Only a payment in cash keeps another currency."""
+    unit = unit_in(row.currency, market)
+    if unit is None and (row.amount or row.price):
+        if "currency" in KINDS[row.kind].allows and re.fullmatch("[A-Z]{3}", row.currency or ""):
+            return row
+        raise foreign(row.currency, market)
+    amount, price = (each and EXACT.multiply(each, unit or 1) for each in (row.amount, row.price))
+    return replace(row, amount=amount, price=price, currency=None)
 
 
 def _other(draft: Draft, ticker: str, day: date, market: str) -> SecurityId:

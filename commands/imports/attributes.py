@@ -1,17 +1,16 @@
 """From rows of reference data to one event for each field and day."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
 from commands.drafts import Draft
+from commands.imports.revisions import Given, new_values
 from domain.errors import Refusal
 from domain.events.securities import AttributeRecorded
 from domain.values import SecurityId
 from infrastructure.formats.attributes import AttributeRow
-
-Values = dict[SecurityId, Decimal | str]
 
 
 def draft_attributes(draft: Draft, rows: Sequence[AttributeRow], *, correct: bool) -> None:
@@ -27,7 +26,13 @@ def draft_attributes(draft: Draft, rows: Sequence[AttributeRow], *, correct: boo
                         "right row"
                     )
     for (name, day), of_day in sorted(given.items()):
-        for replaces, values in _fresh(draft, name, day, of_day, correct).items():
+        facts = draft.history.book.facts(AttributeRecorded, name, day, day)
+        versions = [(fact, fact.event.numbers | fact.event.texts) for fact in facts]
+        said = {
+            s: Given(r.values[name], r.place, f"{r.ticker}'s {name} on {day}")
+            for s, r in of_day.items()
+        }
+        for replaces, values in new_values(draft, said, versions, correct=correct).items():
             event = AttributeRecorded(
                 field=name,
                 on=day,
@@ -36,26 +41,3 @@ def draft_attributes(draft: Draft, rows: Sequence[AttributeRow], *, correct: boo
                 replaces=replaces,
             )
             draft.add(event, of_day[next(iter(values))].place)
-
-
-def _fresh(
-    draft: Draft, name: str, day: date, rows: Mapping[SecurityId, AttributeRow], correct: bool
-) -> dict[int | None, Values]:
-    """What is new, under the fact that it corrects, if any."""
-    facts = draft.history.book.facts(AttributeRecorded, name, day, day)
-    versions = [(fact, fact.event.numbers | fact.event.texts) for fact in facts]
-    fresh: dict[int | None, Values] = defaultdict(dict)
-    for security, row in rows.items():
-        value = row.values[name]
-        earlier = [(fact, values[security]) for fact, values in versions if security in values]
-        if not earlier:
-            fresh[None][security] = value
-        elif correct and earlier[-1][1] != value:
-            fresh[earlier[-1][0].id][security] = value
-        elif all(known != value for _, known in earlier):
-            draft.report.add(
-                row.place,
-                f"{row.ticker}'s {name} on {day} differs from {earlier[-1][0].label}; if this "
-                "file is right, import it with --correct and --reason",
-            )
-    return fresh

@@ -23,7 +23,7 @@ from domain.events import (
 from domain.review.tradability import TRADE_COUNT_WRAPS_AT, VALUE_SCALE, Trading
 from domain.securities import directory
 from domain.values import SecurityId
-from infrastructure.formats.numbers import require_currency
+from infrastructure.formats.numbers import foreign, unit_in
 from infrastructure.formats.quotes import Quote
 from projections.checks.price_warnings import price_warnings
 from projections.market.prices import NO_CLOSES, closes_on
@@ -123,7 +123,11 @@ def _by_day(draft: Draft, files: Sequence[Iterable[Quote]]) -> dict[tuple[str, d
 
 
 def _in_its_market(quote: Quote, market: MarketOpened) -> Quote:
-    require_currency(quote.currency, market)
+    if (unit := unit_in(quote.currency, market)) is None:
+        raise foreign(quote.currency, market)
+    if unit != 1:
+        close, value = (each and EXACT.multiply(each, unit) for each in (quote.close, quote.value))
+        quote = quote._replace(close=close, value=value)
     zone = ZoneInfo(market.timezone)
     return quote._replace(day=quote.moment.astimezone(zone).date()) if quote.moment else quote
 

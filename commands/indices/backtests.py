@@ -98,7 +98,7 @@ def _decided(book: Book, path: str, hints: Hints, start: date, market: str) -> l
     for each in portfolios[-later - 1 :]:
         day = max(each.day or start, start)
         sizes = (each.weights or each.quantities).items()
-        lines = {names.resolve(t, day, each.markets.get(t, market)): size for t, size in sizes}
+        lines = {names.on_any(t, day, each.markets.get(t), market): size for t, size in sizes}
         found.append({"on": day, "weights" if each.weights else "quantities": lines})
     if later and found[0]["on"] > calendar_of(book, market).on_or_after(start):
         raise Refusal(f"{portfolios[0].name} has no portfolio until {found[0]['on']}; begin then")

@@ -6,12 +6,20 @@ from decimal import Decimal
 
 from commands.drafts import Change, Draft
 from commands.indices.portfolios import lines_of, load
+from commands.indices.variants import index_derive as index_derive
 from commands.session import Session
 from domain.calendar import LATEST, calendar_of, default_market, markets, month_end
-from domain.errors import Misuse, NotFound, Refusal
+from domain.errors import Misuse, Refusal
 from domain.events import IndexCreated, IndexRebalanced, MethodologyAmended, TreatmentChosen
 from domain.events.indices import IndexCeased, MembersChanged, Treatment
-from domain.indices import clean_code, index_named, indices
+from domain.indices import (
+    clean_code,
+    index_calendar,
+    index_named,
+    indices,
+    require_one_currency,
+    with_a_portfolio,
+)
 from domain.mergers import restructurings
 from domain.methodology import Methodology
 from domain.schedule import effective_dates, is_scheduled
@@ -26,6 +34,7 @@ from infrastructure.formats.methodologies import (
 )
 from infrastructure.formats.portfolios import Portfolio, read_portfolios
 from infrastructure.formats.sheets import Hints
+from projections.market.rates import sources_for
 from projections.review.by_rule import first_review, launch_reviews, unfilled
 from projections.review.doubts import ignored_settings
 from projections.review.fields import require_known_fields
@@ -77,12 +86,29 @@ def index_create(
             draft.add(event)
         if launch:
             _back_calculate(draft)
+        _name_the_sources(draft)
 
     return Change(decide, [*([file.source] if file else []), rules_source], report)
 
 
+def _name_the_sources(draft: Draft) -> None:
+    """One that names none takes the only ones there are, so that others can come later."""
+    creation = draft.events[0]
+    assert isinstance(creation, IndexCreated)
+    rules = creation.methodology
+    if (rules.currency or rules.markets) and not rules.rates.source:
+        book = draft.book.with_pending([creation])
+        rates = rules.rates.model_copy(
+            update={"source": sources_for(book, indices(book)[creation.index])}
+        )
+        draft.events[0] = creation.model_copy(
+            update={"methodology": rules.model_copy(update={"rates": rates})}
+        )
+
+
 def _require_usable(draft: Draft, rules: Methodology) -> None:
     require_known_fields(draft.book, rules)
+    require_one_currency(draft.book, rules)
     if rules.selection.parent:
         index_named(draft.book, rules.selection.parent)
     draft.report.warnings += ignored_settings(rules.selection)
@@ -90,6 +116,8 @@ def _require_usable(draft: Draft, rules: Methodology) -> None:
 
 def _home(draft: Draft, rules: Methodology) -> str:
     parent = rules.selection.parent
+    if rules.markets:
+        return rules.markets[0]
     return index_named(draft.book, parent).market if parent else default_market(draft.book)
 
 
@@ -99,12 +127,14 @@ def _add_given(draft: Draft, creation: IndexCreated, portfolios: Sequence[Portfo
     first = portfolios[-len(later) - 1]
     if later and first.day and first.day > creation.on:
         raise Refusal(f"{first.name} has no portfolio until {first.day}; begin on that day")
-    lines = lines_of(draft, first, creation.on, creation.market)
-    market = draft.market_of[next(iter(lines.get("weights") or lines["quantities"]))]
+    homes = creation.methodology.markets
+    lines = lines_of(draft, first, creation.on, homes or [creation.market])
+    member = next(iter(lines.get("weights") or lines["quantities"]))
+    market = creation.market if homes else draft.market_of[member]
     fields = dict(creation) | {"quantities": {}, "market": market} | lines
     draft.add(IndexCreated.model_validate(fields), first.name)
     for portfolio in later:
-        load(draft, creation.index, market, portfolio, portfolio.day or creation.on)
+        load(draft, creation.index, homes or [market], portfolio, portfolio.day or creation.on)
     draft.warn_of_new_tickers()
 
 
@@ -113,7 +143,7 @@ def _back_calculate(draft: Draft) -> None:
     assert isinstance(creation, IndexCreated) and creation.launch
     draft.cover_events()
     history = draft.history.knowing(draft.book.with_pending(draft.events))
-    calendar = calendar_of(history.book, creation.market)
+    calendar = index_calendar(history.book, indices(history.book)[creation.index])
     calendar.require_open(creation.launch)
     said = set(draft.report.warnings)
     for taken in launch_reviews(history, creation):
@@ -141,10 +171,20 @@ def index_amend(code: str, methodology: str, day: date) -> Change:
     rules, source = read_methodology(methodology)
 
     def decide(draft: Draft) -> None:
-        index = index_named(draft.book, code)
-        _require_usable(draft, rules)
-        if index.methodology(day) != rules:
-            draft.add(MethodologyAmended(index=index.code, on=day, methodology=rules))
+        index = with_a_portfolio(draft.book, code)
+        now = index.methodology(day)
+        # What an index keeps for life need not be said again.
+        kept = {
+            "currency": rules.currency or now.currency,
+            "markets": rules.markets or now.markets,
+            "rates": rules.rates.model_copy(
+                update={"source": rules.rates.source or now.rates.source}
+            ),
+        }
+        amended = rules.model_copy(update=kept)
+        _require_usable(draft, amended)
+        if now != amended:
+            draft.add(MethodologyAmended(index=index.code, on=day, methodology=amended))
 
     return Change(decide, [source])
 
@@ -158,14 +198,13 @@ def index_change(
 ) -> None:
     if not added and not dropped:
         raise Misuse("give --add or --drop")
-    index = draft.history.index_on(code, effective)
-    names, calendar = directory(draft.book), calendar_of(draft.book, index.market)
+    index = draft.history.index_on(with_a_portfolio(draft.book, code).code, effective)
+    names, calendar = directory(draft.book), index_calendar(draft.book, index)
 
     def security(ticker: str) -> SecurityId:
-        try:
-            return names.resolve(ticker, effective, index.market)
-        except NotFound:
-            return draft.resolve(ticker, effective)
+        return names.on_any(
+            ticker, effective, None, index.market if len(index.markets) == 1 else None
+        )
 
     event = MembersChanged(
         index=index.code,
@@ -174,6 +213,9 @@ def index_change(
         dropped=tuple(map(security, dropped)),
     )
     is_review = is_scheduled(index.methodology(effective).schedule, calendar, effective)
+    if is_review and any(event.added.values()):
+        words = f"the review of {effective} will weight the entrants, whatever quantities are given"
+        draft.warn("idle-change", words, index=index.code)
     if effective > index.inception:
         members = draft.cached.at_close(
             index.code, calendar.before(effective), projecting=True
@@ -205,7 +247,9 @@ def index_treat(
         party = action.other if is_child else action.security
         if party is None or (action.kind == "spin_off") != is_child or day not in (None, action.on):
             continue
-        if ticker.upper() in (label.ticker for label in names.of_security[party]):
+        name, _, market = ticker.upper().partition("@")
+        is_there = names.market_of[party] in ([market] if market else index.markets)
+        if is_there and name in (label.ticker for label in names.of_security[party]):
             chosen = TreatmentChosen(
                 index=index.code, security=party, on=action.on, treatment=treatment
             )

@@ -10,17 +10,17 @@ from zoneinfo import ZoneInfo
 from commands.drafts import Change, Draft, Request
 from commands.recording import record
 from domain.book import Book
-from domain.calendar import calendar_of, default_market, markets
+from domain.calendar import default_market, markets
 from domain.cautions import Caution, Warn
 from domain.errors import Refusal, counted
 from domain.events import LevelDisseminated
-from domain.indices import Index, index_named, indices
+from domain.indices import Index, index_calendar, index_named, indices
 from domain.securities import directory
 from infrastructure.formats.trades import read_trades, without_stray_times
 from infrastructure.store import Store
 from projections.index.intraday import Intraday
 from projections.index.vouching import vouched
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced, last_priced_day
 from projections.reports.answers import Answer, Day
 
 
@@ -37,9 +37,7 @@ def _ticks(events: Iterable[LevelDisseminated]) -> list[Tick]:
 
 
 def _next_day(book: Book, index: Index) -> date:
-    return calendar_of(book, index.market).after(
-        last_priced_day(book, index.market) or index.inception
-    )
+    return index_calendar(book, index).after(last_priced(book, index.markets) or index.inception)
 
 
 def _sent(book: Book, chosen: Sequence[Index], day: date) -> list[LevelDisseminated]:
@@ -134,8 +132,12 @@ def _chosen(book: Book, codes: Sequence[str]) -> list[Index]:
     chosen = list(named.values()) or [
         index
         for index in indices(book).values()
-        if index.market == default_market(book) and _next_day(book, index) <= index.last_day
+        if index.markets == (default_market(book),)
+        and not index.converts
+        and _next_day(book, index) <= index.last_day
     ]
+    for index in (index for index in chosen if index.converts or len(index.markets) > 1):
+        raise Refusal(f"{index.code} has several markets or currencies, and so no intraday levels")
     if len({index.market for index in chosen}) != 1:
         raise Refusal("name one or more indices of one market")
     return chosen

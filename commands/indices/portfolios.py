@@ -1,5 +1,6 @@
 """From the portfolios in a file to the lines of events."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -14,11 +15,12 @@ from infrastructure.formats.portfolios import Portfolio
 from projections.review.backtest import Decided
 
 
-def lines_of(draft: Draft, portfolio: Portfolio, day: date, home: str) -> Decided:
+def lines_of(draft: Draft, portfolio: Portfolio, day: date, homes: Sequence[str]) -> Decided:
     sizes: dict[SecurityId, int | Decimal] = {}
     for ticker, size in (portfolio.weights or portfolio.quantities).items():
         with draft.report.at(portfolio.places[ticker]):
-            security = draft.find_or_register(ticker, day, portfolio.markets.get(ticker), home)
+            home, market = homes[0] if len(homes) == 1 else None, portfolio.markets.get(ticker)
+            security = draft.find_or_register(ticker.partition("@")[0], day, market, home)
             if security in sizes:
                 raise Refusal(
                     f"{ticker} is another ticker of a security that is listed above; keep one"
@@ -28,9 +30,11 @@ def lines_of(draft: Draft, portfolio: Portfolio, day: date, home: str) -> Decide
     return {"on": day, "weights" if portfolio.weights else "quantities": sizes}
 
 
-def load(draft: Draft, code: str, market: str, portfolio: Portfolio, effective: date) -> None:
+def load(
+    draft: Draft, code: str, markets: Sequence[str], portfolio: Portfolio, effective: date
+) -> None:
     event = IndexRebalanced.model_validate(
-        {"index": code} | lines_of(draft, portfolio, effective, market)
+        {"index": code} | lines_of(draft, portfolio, effective, markets)
     )
     if any(f.event == event for f in draft.book.facts(IndexRebalanced, code, effective, effective)):
         return

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 from commands.drafts import Draft
 from commands.periods import checked_span
 from domain.arithmetic import text
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.errors import Misuse, Refusal, refuse_if
 from domain.events import ClosePublished, RestatementDeclined
-from domain.indices import Index, index_named, indices
+from domain.indices import Index, index_calendar, index_named, indices, variants
 from domain.publication import official_closes, portfolio_digest
 from domain.versions import CALCULATION
 from infrastructure.store import Store
 from projections.checks.readiness import closes_to_publish
 from projections.index.fold import Fold
+from projections.index.history import History
 from projections.reports import restatements as report
+from projections.reports.rates import rates_of, stale_rates
 from projections.reports.restatements import Difference, Restatement, differences
 
 
@@ -40,11 +42,17 @@ def _official(
         calculation=CALCULATION,
         restates=restates,
         warnings=tuple(map(str, warnings)),
+        rates=rates_of(fold),
     )
 
 
 def publish(
-    draft: Draft, codes: Sequence[str], day: date | None, start: date | None, end: date | None
+    draft: Draft,
+    codes: Sequence[str],
+    day: date | None,
+    start: date | None,
+    end: date | None,
+    family: bool = False,
 ) -> None:
     if not day and not (start and end):
         raise Misuse("give --on, or --from and --to")
@@ -54,7 +62,13 @@ def publish(
         index.code: index
         for index in [index_named(book, code) for code in codes] or indices(book).values()
     }
-    running = [index for index in chosen.values() if _days(draft, index, first, last)]
+    heirs = [
+        indices(book)[code]
+        for named in chosen
+        for code in variants(book).get(named, ())
+        if family and code not in chosen
+    ]
+    running = [index for index in (*chosen.values(), *heirs) if _days(draft, index, first, last)]
     for index in chosen.values() if codes or not running else ():
         if index not in running:
             draft.history.index_on(index.code, last)
@@ -73,7 +87,7 @@ def publish(
 
 
 def _days(draft: Draft, index: Index, first: date, last: date) -> Sequence[date]:
-    return calendar_of(draft.book, index.market).between(
+    return index_calendar(draft.book, index).between(
         max(first, index.inception), min(last, index.last_day)
     )
 
@@ -81,7 +95,7 @@ def _days(draft: Draft, index: Index, first: date, last: date) -> Sequence[date]
 def _publish(draft: Draft, index: Index, days: Sequence[date]) -> None:
     published = official_closes(draft.book, index.code, days[0], days[-1])
     latest = draft.book.last_date(ClosePublished, index.code) or days[0]
-    if (skipped := calendar_of(draft.book, index.market).after(latest)) < days[0]:
+    if (skipped := index_calendar(draft.book, index).after(latest)) < days[0]:
         # As an afterthought it needs no reason: these days' figures are not in doubt.
         reminder = Caution(
             "unpublished",
@@ -92,13 +106,19 @@ def _publish(draft: Draft, index: Index, days: Sequence[date]) -> None:
     for fold, warnings in closes_to_publish(draft.history, index.code, days[0], days[-1]):
         earlier = published.get(fold.day)
         if earlier is None:
-            draft.add(_official(fold, warnings=warnings))
+            stale = [warning.after(index.code) for warning in stale_rates(fold)]
+            draft.add(_official(fold, warnings=[*warnings, *stale]))
+            draft.afterthoughts += [partial(_said, stale)] * bool(stale)
             draft.report.warnings += [warning.after(index.code, index.code) for warning in warnings]
         elif (earlier.event.level, earlier.event.divisor) != (fold.level, fold.divisor):
             raise Refusal(
                 f"{index.code} on {fold.day} is published as {text(earlier.event.level)} and now "
                 f"calculates to {text(fold.level)}; see `restatements`, then `restate`"
             )
+
+
+def _said(warnings: Sequence[Caution], _: History) -> Sequence[Caution]:
+    return warnings
 
 
 def restate(

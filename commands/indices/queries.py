@@ -65,7 +65,7 @@ def levels(
             warnings,
             f"there is one for each trading day from {index.inception} to {last.date}",
         )
-    return Closes(rows, warnings, f"{index.market} has no prices for them")
+    return Closes(rows, warnings, f"{' and '.join(index.markets)} has no prices for them")
 
 
 def portfolio(

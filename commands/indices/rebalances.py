@@ -6,17 +6,16 @@ from datetime import date
 from commands.drafts import Change, Draft
 from commands.indices.portfolios import load
 from commands.periods import checked_span
-from domain.calendar import calendar_of
 from domain.errors import Misuse, NotFound
 from domain.events import CandidateRefused, PreviewReleased
-from domain.indices import index_named
+from domain.indices import index_calendar, index_named, with_a_portfolio
 from domain.schedule import effective_dates, preview_dates, reference_date
 from domain.securities import directory
 from infrastructure.formats.files import InputFile, Report
 from infrastructure.formats.portfolios import read_portfolios
 from infrastructure.formats.sheets import Hints
 from infrastructure.store import Store
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 from projections.reports.answers import Answer
 from projections.reports.preview import Preview, off_schedule, preview
 from projections.review.review import review_of
@@ -33,8 +32,8 @@ def rebalance_dates(
 ) -> list[ReviewDates]:
     book = store.book(known_at)
     index = index_named(book, code)
-    calendar = calendar_of(book, index.market)
-    start = start or last_priced_day(book, index.market) or index.inception
+    calendar = index_calendar(book, index)
+    start = start or last_priced(book, index.markets) or index.inception
     start, end = checked_span(start, end or date.fromordinal(start.toordinal() + 365))
     schedule = index.methodology(start).schedule
     return [
@@ -109,7 +108,7 @@ def rebalance_load(code: str, path: str, effective: date | None, hints: Hints) -
         raise Misuse(f"{file.name} dates its own portfolios; leave out --effective")
 
     def decide(draft: Draft) -> None:
-        index = index_named(draft.book, code)
+        index = with_a_portfolio(draft.book, code)
         for portfolio in portfolios:
             day = effective or portfolio.day
             if day is None:
@@ -121,7 +120,7 @@ def rebalance_load(code: str, path: str, effective: date | None, hints: Hints) -
                 )
                 draft.warn("left-out", words, index=index.code)
             else:
-                load(draft, index.code, index.market, portfolio, day)
+                load(draft, index.code, index.markets, portfolio, day)
         draft.warn_of_new_tickers()
 
     return Change(decide, [file.source], report)

@@ -15,7 +15,7 @@ from domain.securities import directory
 from infrastructure.formats.files import InputFile
 from infrastructure.store import Store, parse_moment
 from infrastructure.workers import Workers
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 from projections.reports import log as facts
 from projections.reports.comparison import Divergence, comparison
 from projections.reports.log import LogFilter, newest_first
@@ -95,5 +95,5 @@ def audit_pack(
 
     book = store.book(known_at)
     index = index_named(book, code)
-    days = checked_span(start or index.inception, end or last_priced_day(book, index.market))
+    days = checked_span(start or index.inception, end or last_priced(book, index.markets))
     return write_pack(store.journal, book.position, Period(index.code, *days), path)

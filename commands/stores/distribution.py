@@ -5,15 +5,14 @@ from datetime import date
 from pathlib import Path
 
 from domain.book import Book
-from domain.calendar import calendar_of
 from domain.cautions import Caution, Warn
 from domain.errors import Refusal
-from domain.indices import Index, index_named, indices
+from domain.indices import Index, index_calendar, index_named, indices
 from infrastructure import subscription
 from infrastructure.formats.daily_files import FILE_KINDS, daily_files, is_daily_file
 from infrastructure.formats.writing import require_free, written
 from infrastructure.store import Store
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 from projections.reports.answers import Answer
 from projections.tables.feed import Cursor
 
@@ -43,8 +42,8 @@ class Written(Answer):
 
 def _has_a_close(book: Book, index: Index, day: date | None) -> bool:
     if day is None:
-        return index.last_day >= (last_priced_day(book, index.market) or date.min)
-    return index.runs_on(day) and calendar_of(book, index.market).is_open(day)
+        return index.last_day >= (last_priced(book, index.markets) or date.min)
+    return index.runs_on(day) and index_calendar(book, index).is_open(day)
 
 
 def export(

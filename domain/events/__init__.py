@@ -27,6 +27,7 @@ from domain.events.indices import (
     ClosePublished,
     IndexCeased,
     IndexCreated,
+    IndexDerived,
     IndexRebalanced,
     IndexSecurityEvent,
     LevelDisseminated,
@@ -43,6 +44,7 @@ from domain.events.markets import (
     MarketOpened,
     PricesRecorded,
     QuotesEvent,
+    RatesRecorded,
     TradingRecorded,
 )
 from domain.events.ownership import (
@@ -94,6 +96,7 @@ __all__ = [
     "HoldingFiled",
     "IndexCeased",
     "IndexCreated",
+    "IndexDerived",
     "IndexEvent",
     "IndexRebalanced",
     "IndexSecurityEvent",
@@ -111,6 +114,7 @@ __all__ = [
     "ProposalDecided",
     "ProposedEvent",
     "QuotesEvent",
+    "RatesRecorded",
     "RemovalDecided",
     "RequestKeyed",
     "RestatementDeclined",

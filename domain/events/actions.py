@@ -6,6 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self, get_args
 from pydantic import Field, model_validator
 
 from domain.arithmetic import ZERO, ratio_text, text
+from domain.currencies import Currency
 from domain.events.base import SecurityEvent, Tickers
 from domain.values import CashKind, Positive, Proportion, Ratio, SecurityId, Shares
 
@@ -20,7 +21,9 @@ class Kind(NamedTuple):
 
 # A new kind of action gets a row here and its term in domain/ex_price.py.
 KINDS: dict[str, Kind] = {
-    **dict.fromkeys(get_args(CashKind), Kind("distribution", ("amount",), ("tax_rate",))),
+    **dict.fromkeys(
+        get_args(CashKind), Kind("distribution", ("amount",), ("tax_rate", "currency"))
+    ),
     "in_specie": Kind("distribution", ("ratio", "price"), ("other",)),
     "bonus": Kind("shares", ("ratio",)),
     "split": Kind("shares", ("ratio",)),
@@ -30,7 +33,7 @@ KINDS: dict[str, Kind] = {
     "share_exchange": Kind("restructuring", ("other", "ratio"), ("amount", "fraction")),
 }
 ABSORBING = ("merger", "share_exchange")
-TERMS = ("amount", "ratio", "price", "other", "tax_rate", "fraction")
+TERMS = ("amount", "ratio", "price", "other", "tax_rate", "fraction", "currency")
 
 
 class ActionAnnounced(SecurityEvent):
@@ -48,6 +51,8 @@ class ActionAnnounced(SecurityEvent):
     other: SecurityId | None = None
     tax_rate: Proportion | None = None
     fraction: Annotated[Proportion, Field(gt=0, lt=1)] | None = None
+    currency: Currency | None = None
+    """Of the amount, where that is not the market's."""
 
     @model_validator(mode="after")
     def _has_its_terms(self) -> Self:
@@ -84,6 +89,8 @@ class ActionAnnounced(SecurityEvent):
             words.append(f"at {text(self.price)}")
         if self.amount is not None:
             words.append(f"{'plus ' if self.ratio else ''}{text(self.amount)}")
+        if self.currency is not None:
+            words.append(self.currency)
         if self.tax_rate is not None:
             words.append(f"taxed at {text(self.tax_rate)}")
         if self.fraction is not None:

@@ -7,8 +7,9 @@ from typing import Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from domain.arithmetic import shortened, text
+from domain.currencies import Currency, SourceName
 from domain.events.base import IndexEvent, Tickers
-from domain.methodology import Methodology
+from domain.methodology import Methodology, ReturnType, Withholding
 from domain.values import Day, Factor, Many, Model, Number, Positive, Quantity, SecurityId, Shares
 
 V = TypeVar("V")
@@ -93,6 +94,33 @@ class IndexCreated(PortfolioEvent):
 
     def describe(self, ticker: Tickers) -> str:
         return f"{self.index} created: {len(self.members)} stocks, {self.methodology.name}"
+
+
+class IndexDerived(IndexEvent):
+    """A variant from `on`. It holds its parent's portfolio, and takes from it what is left out."""
+
+    topic = "index-derived.v1"
+    parent: str
+    returns: ReturnType | None = None
+    currency: Currency | None = None
+    withholding: Many[Withholding] | None = None
+    rate_sources: Many[SourceName] | None = None
+    base_level: Positive | None = None
+
+    def applied_to(self, rules: Methodology) -> Methodology:
+        returns = {"type": self.returns, "withholding": self.withholding}
+        changes = {
+            "returns": rules.returns.model_copy(update={n: v for n, v in returns.items() if v}),
+            "rates": rules.rates.model_copy(
+                update={"source": self.rate_sources or rules.rates.source}
+            ),
+            "currency": self.currency or rules.currency,
+        }
+        return rules.model_copy(update=changes)
+
+    def describe(self, ticker: Tickers) -> str:
+        kind = [self.returns and f"{self.returns} return", self.currency and f"in {self.currency}"]
+        return ", ".join([f"{self.index} derived from {self.parent}", *filter(None, kind)])
 
 
 class MethodologyAmended(IndexEvent):
@@ -223,6 +251,8 @@ class ClosePublished(IndexEvent):
     calculation: int
     restates: bool = False
     warnings: tuple[str, ...] = ()
+    rates: dict[Currency, Number] | None = None
+    """What one unit of each other currency was taken to be worth, to 18 decimals."""
 
     def describe(self, ticker: Tickers) -> str:
         verb = "restated" if self.restates else "published"

@@ -7,9 +7,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from domain.arithmetic import EXACT, text
+from domain.arithmetic import EXACT, text, trimmed
+from domain.currencies import Currency, SourceName
 from domain.errors import counted
-from domain.events.base import Event, MarketEvent, Tickers
+from domain.events.base import Dated, Event, MarketEvent, Tickers
 from domain.values import Country, Day, Many, SecurityId
 
 
@@ -17,7 +18,7 @@ class MarketOpened(Event):
     topic = "market-opened.v1"
     market: Annotated[str, StringConstraints(pattern=r"^[A-Z0-9_]{2,12}$")]
     calendar: str
-    currency: Annotated[str, StringConstraints(pattern=r"^[A-Z]{3}$")]
+    currency: Currency
     country: Country
     timezone: str
 
@@ -108,3 +109,37 @@ class TradingRecorded(QuotesEvent):
 
     def describe(self, ticker: Tickers) -> str:
         return f"{self.market} trading in {counted(len(self.securities), 'stock')}"
+
+
+class RatesRecorded(Dated):
+    """What one `base` buys of each of `quotes`, in whole units of 10^-scale.
+
+    Where two standing facts give a source's rate for one day, the later one is a correction.
+    """
+
+    topic = "rates-recorded.v1"
+    source: SourceName
+    base: Currency
+    quotes: Many[Currency]
+    rates: Many[Annotated[int, Field(gt=0)]]
+    scale: Annotated[int, Field(ge=0, le=40)]
+
+    @model_validator(mode="after")
+    def _columns_match(self) -> Self:
+        if len(self.rates) != len(self.quotes) or self.base in self.quotes:
+            raise ValueError("each quote is another currency than the base, and needs one rate")
+        return self
+
+    @property
+    def scope(self) -> str:
+        return self.source
+
+    def by_quote(self) -> dict[str, Decimal]:
+        rates = (Decimal(units).scaleb(-self.scale, EXACT) for units in self.rates)
+        return dict(zip(self.quotes, rates, strict=True))
+
+    def describe(self, ticker: Tickers) -> str:
+        if len(self.quotes) > 3:
+            return f"{self.source} rates of {self.base} in {len(self.quotes)} currencies"
+        rates = (f"{text(trimmed(rate))} {quote}" for quote, rate in self.by_quote().items())
+        return f"{self.source}: 1 {self.base} buys {', '.join(rates)}"

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from domain.arithmetic import EXACT, ratio_text, text, to_places
-from domain.calendar import calendar_of
 from domain.events import IndexRebalanced
 from domain.events.indices import MembersChanged
+from domain.indices import index_calendar
 from domain.publication import official_closes, status
 from domain.securities import directory, profile
 from infrastructure.formats.results import csv_cell, to_csv
@@ -29,6 +29,7 @@ _ACTION_COLUMNS = (
     "other",
     "tax_rate",
     "fraction",
+    "currency",
 )
 _B3_CLASSES = {"common": "ON", "preferred": "PN", "unit": "UNT", "fund": "CI", "bdr": "DRN"}
 
@@ -38,8 +39,8 @@ def daily_files(
 ) -> Iterator[tuple[str, bytes]]:
     index = history.index_on(code, day)
     code = index.code
-    tomorrow = calendar_of(history.book, index.market).after(day)
-    coming = history.book.facts(IndexRebalanced, code, tomorrow, index.last_day)[:1]
+    tomorrow = index_calendar(history.book, index).after(day)
+    coming = history.book.facts(IndexRebalanced, index.root.code, tomorrow, index.last_day)[:1]
     if "close" in kinds:
         yield f"{code}_{day}_close.csv", _constituents(history.at_close(code, day), "close")
     if "open" in kinds and tomorrow <= index.last_day:
@@ -50,9 +51,12 @@ def daily_files(
     if "actions" in kinds:
         members = set(history.at_close(code, day, projecting=True).basket.quantities)
         members.update(*(fact.event.members for fact in coming))
-        members.update(*(f.event.added for f in history.book.facts(MembersChanged, code, tomorrow)))
+        members.update(
+            *(f.event.added for f in history.book.facts(MembersChanged, index.root.code, tomorrow))
+        )
         yield f"{code}_{day}_actions.csv", _calendar(history, members, tomorrow)
-    if "b3" in kinds:
+    # That layout has no place for a market or a rate.
+    if "b3" in kinds and len(index.markets) == 1 and not index.converts:
         yield f"{code}Dia_{day:%d-%m-%y}.csv", _b3_layout(history, code, day)
 
 
@@ -103,6 +107,7 @@ def _calendar(history: History, members: set[int], start: date) -> bytes:
             "other": action.other and ticker(action.other, day),
             "tax_rate": action.tax_rate,
             "fraction": action.fraction,
+            "currency": action.currency,
         }
         for day, actions in actions_between(history.book, start, start + _CALENDAR_DAYS)
         for action in (fact.event for facts in actions.values() for fact in facts)

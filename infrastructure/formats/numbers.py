@@ -4,12 +4,13 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from domain.arithmetic import EXACT
+from domain.arithmetic import EXACT, ONE
+from domain.currencies import in_units_of
 from domain.errors import Refusal
 from domain.events import MarketOpened
 from infrastructure.formats.limits import DIGITS
 
-CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹]|BRL|USD|MXN|EUR|GBP|GBX|CAD|JPY|INR|CHF)"
+CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹]|BRL|USD|MXN|EUR|GBP|GBX|ZAR|ZAC|CAD|JPY|INR|CHF)"
 _DECORATION = re.compile(rf"^{CURRENCY}\s*|\s*(?:{CURRENCY}|%)$", re.IGNORECASE)
 _SIGNS = {
     "BRL": "R$",
@@ -65,12 +66,17 @@ def currency_in(cell: str) -> str | None:
     return next((code for code, signs in _SIGNS.items() if sign in signs.split()), sign)
 
 
-def require_currency(given: str | None, market: MarketOpened) -> None:
-    """A bare `$` is the market's own."""
-    if given not in (None, "$", market.currency) and (given, market.currency) not in _YEN:
-        raise Refusal(
-            f"it is in {given}, but {market.market} trades in {market.currency}; convert it first"
-        )
+def unit_in(given: str | None, market: MarketOpened) -> Decimal | None:
+    """What one of `given` is in the market's own unit, if no rate is needed. A bare `$` is one."""
+    if given is None or given == "$" or (given, market.currency) in _YEN:
+        return ONE
+    return in_units_of(market.currency, given)
+
+
+def foreign(given: str | None, market: MarketOpened) -> Refusal:
+    return Refusal(
+        f"it is in {given}, but {market.market} trades in {market.currency}; convert it first"
+    )
 
 
 def decimal_mark_shown_by(cell: str) -> str | None:

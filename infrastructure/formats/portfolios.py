@@ -177,12 +177,14 @@ def _from_table(table: Table, report: Report, one_day: bool) -> list[Portfolio]:
 
 
 def _add(portfolio: Portfolio, row: Row) -> None:
-    ticker = clean_ticker(row.ticker())
+    ticker, market = clean_ticker(row.ticker()), row.market()
+    if market and portfolio.markets.get(ticker, market) != market:
+        ticker += f"@{market}"
     if "quantity" in row.table.places:
         portfolio.add(row.place, ticker, row.need(row.count, "quantity"))
     else:
         portfolio.add(row.place, ticker, row.need(row.figure, "weight"))
-    if market := row.market():
+    if market:
         portfolio.markets[ticker] = market
     if sector := row.text("sector"):
         portfolio.sectors[ticker] = sector

@@ -126,6 +126,13 @@ def _share_class(row: Row) -> ShareClass | None:
     return row.need(lambda column: row.choice(column, CLASSES, ", ".join(_CLASS_WORDS)), "class")
 
 
+def country_in(row: Row) -> str | None:
+    country = row.text("country")
+    if country and len(country) != 2:
+        return row.choice("country", _COUNTRIES, "the two-letter ISO codes, such as BR")
+    return country and country.upper()
+
+
 def _float_shares(row: Row) -> int | None:
     given, part = row.count("float_shares"), row.proportion("float_part")
     return (
@@ -137,14 +144,11 @@ def _from_row(row: Row) -> SecurityRow | None:
     if (row.text("b3_segment") or "cash").lower() != "cash":
         row.leave_out("as not of the cash market in shares")
         return None
-    country = row.text("country")
-    if country and len(country) != 2:
-        country = row.choice("country", _COUNTRIES, "the two-letter ISO codes, such as BR")
     description = {
         "issuer": row.need(row.text, "issuer") if "issuer" in row.table.places else None,
         "share_class": _share_class(row),
         "listed_on": row.date("listed_on"),
-        "country": country and country.upper(),
+        "country": country_in(row),
         "isin": identifier("isin", row.text("isin"), 12),
         "cnpj": identifier("cnpj", row.text("cnpj"), 14),
         "cusip": identifier("cusip", row.text("cusip"), 9),

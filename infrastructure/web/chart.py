@@ -97,6 +97,6 @@ def _events(book: Book, index: Index, start: date, end: date) -> list[tuple[date
             found[leaving.day, "membership"].append(
                 f"{names.ticker(leaving.security, leaving.day)}: {leaving.rule}"
             )
-    for decision in (*book.facts(IndexRebalanced, index.code, start, end), *index.amendments):
+    for decision in (*book.facts(IndexRebalanced, index.root.code, start, end), *index.amendments):
         found[decision.event.on, "rebalance"].append(names.describe(decision.event))
     return [(day, kind, "; ".join(words[:5])) for (day, kind), words in sorted(found.items())]

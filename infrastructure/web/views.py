@@ -10,10 +10,10 @@ from fastapi.responses import HTMLResponse
 from pydantic import BeforeValidator
 
 from domain.book import Book
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.errors import Refusal
 from domain.free_float import RULEBOOKS
-from domain.indices import index_named
+from domain.indices import index_calendar, index_named
 from domain.methodology import FreeFloat
 from domain.securities import directory, profile
 from domain.values import View
@@ -78,7 +78,7 @@ def overview(request: Request, store: TheStore, known_at: KnownAt = None) -> Res
 def _about(store: Store, history: History, code: str, on: date | None) -> dict[str, Any]:
     """A day without trading stands for the last one with."""
     index = index_named(history.book, code)
-    calendar = calendar_of(history.book, index.market)
+    calendar = index_calendar(history.book, index)
     day = calendar.before(on + DAY) if on else history.last_day(code)
     earlier = calendar.before(day) if day > index.inception else None
     return {"index": index, "day": day, "earlier": earlier, "later": calendar.after(day)} | _known(

@@ -1,5 +1,7 @@
 """What a corporate action must be."""
 
+from contextlib import suppress
+
 from domain import events as ev
 from domain.arithmetic import exact
 from domain.book import Book, by_security
@@ -10,7 +12,8 @@ from domain.mergers import mergers
 from domain.securities import directory
 from projections.checks.naming import named, require_alive
 from projections.market.actions import actions_on
-from projections.market.prices import GROSS, last_price
+from projections.market.prices import GROSS, going_ex, last_price
+from projections.market.rates import NoRate
 
 MOST_ACTIONS = 100
 
@@ -35,11 +38,19 @@ def action_is_possible(event: ev.ActionAnnounced, book: Book, fact_id: int) -> N
         require_alive(book, chain.survivor if chain else event.other, event.on)
         if len({directory(book).market_of[party] for party in event.mentions()}) > 1:
             raise Refusal("the parties trade on different markets; record in_specie or a delisting")
-    cum_price = None if is_ending else last_price(book, event.security, event.on - DAY, GROSS)
+    # Without a rate there is no telling, and an index that needs one says so itself.
+    with suppress(NoRate):
+        if not is_ending:
+            _leaves_a_price(event, book)
+
+
+def _leaves_a_price(event: ev.ActionAnnounced, book: Book) -> None:
+    cum_price = last_price(book, event.security, event.on - DAY, GROSS)
     if cum_price is not None:
         together = actions_on(book, event.on)[event.security]
+        events = going_ex(book, together, GROSS)
         try:
-            adjust(cum_price, [fact.event for fact in together], GROSS.returns, "")
+            adjust(cum_price, events, GROSS.returns, "")
         except Refusal as refusal:
             actions = ", ".join(named(book, fact.id) for fact in together)
             raise Refusal(f"{refusal}, through {actions}; check the amounts") from None

@@ -25,6 +25,7 @@ from domain.values import FACTS_PER_ENTRY, fact_label
 from domain.versions import CALCULATION, RELEASE_OF_CALCULATION
 from projections.index.fold import Fold
 from projections.index.history import History
+from projections.reports.rates import rates_of
 
 OLDER_CALCULATION = "calculation"
 """The check under which a close is listed, and passes, since an earlier release made it."""
@@ -49,6 +50,8 @@ def _difference(close: ev.ClosePublished, fold: Fold) -> str | None:
             f"is given as {text(close.level)} with the divisor {text(close.divisor)}, but "
             f"calculates to {text(fold.level)} with {text(fold.divisor)}"
         )
+    if close.rates not in (None, rates_of(fold)):
+        return "is given with other rates than the recorded ones"
     is_same = close.portfolio_digest == portfolio_digest(fold.basket.lines())
     if not is_same or (close.state_digest and close.state_digest != fold.snapshot().digest):
         return "is given with another portfolio than the calculated one"

@@ -9,10 +9,9 @@ from fractions import Fraction
 from domain import events as ev
 from domain.arithmetic import figure, text
 from domain.book import Book, by_security, cancelled
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.errors import Refusal
-from domain.indices import indices
+from domain.indices import index_calendar, indices
 from domain.mergers import mergers, restructurings
 from domain.offerings import additions
 from domain.securities import directory, issuers
@@ -173,7 +172,7 @@ def _swamped(after: History, subjects: list[ev.Event]) -> Iterator[Caution]:
         if not days:
             continue
         # A snapshot of the first day would lack its moves, so start from the day before.
-        calendar = calendar_of(after.book, indices(after.book)[code].market)
+        calendar = index_calendar(after.book, indices(after.book)[code])
         with suppress(Refusal):
             fold = after.at_close(code, calendar.before(min(days)), projecting=True)
             for close in fold.run(max(days)):
@@ -186,7 +185,7 @@ def _swamped(after: History, subjects: list[ev.Event]) -> Iterator[Caution]:
 
 def _days_of_gains(book: Book, code: str) -> Iterator[date]:
     index = indices(book)[code]
-    calendar = calendar_of(book, index.market)
+    calendar = index_calendar(book, index)
     gains = [(fact.event.other, fact.event.on) for fact in restructurings(book)]
     gains += [(a.offering.event.security, calendar.after(a.day)) for a in additions(book, code)]
     for security, day in gains:
@@ -253,7 +252,11 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]
         review = fact.event
         if fact.position > book.position:
             continue
+        changes = (e for e in subjects if isinstance(e, ev.MembersChanged) and review.reference)
         stale = [
+            s for e in changes if (e.index, e.on) == (review.index, review.on) for s in e.mentions()
+        ]
+        stale += [
             s
             for s in review.members
             if review.reference and since.get(s, date.max) <= review.reference

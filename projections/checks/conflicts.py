@@ -7,10 +7,11 @@ from typing import Any
 
 from domain import events as ev
 from domain.book import Book, by_security, cancelled
-from domain.calendar import calendar_of
+from domain.calendar import Calendar, calendar_of
 from domain.errors import Refusal
+from domain.indices import index_calendar, with_a_portfolio
 from domain.indices import indices as running
-from domain.securities import directory
+from domain.securities import directory, home_calendar
 from projections.checks import actions, indices, ownership, securities
 from projections.checks.naming import Conflict, named
 from projections.checks.payments import plain_payments
@@ -26,6 +27,7 @@ ON_TRADING_DAYS = (
     ev.RemovalDecided,
     ev.SecurityDelisted,
     ev.IndexCreated,
+    ev.IndexDerived,
     ev.IndexRebalanced,
     ev.MembersChanged,
     ev.IndexCeased,
@@ -45,12 +47,23 @@ _NEVER_CHECKED_AGAIN = (
     ev.ChangeProposed,
     ev.LevelDisseminated,
     ev.RequestKeyed,
+    ev.RatesRecorded,
+)
+_OF_A_PORTFOLIO = (
+    ev.MethodologyAmended,
+    ev.IndexRebalanced,
+    ev.MembersChanged,
+    ev.IndexSecurityEvent,
+    ev.RemovalDecided,
 )
 
 
 # Each raises a refusal if the fact cannot stand beside the others.
 _CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] = (
-    (ev.PricesRecorded | ev.AttributeRecorded, securities.corrects_standing_values),
+    (
+        ev.PricesRecorded | ev.AttributeRecorded | ev.RatesRecorded,
+        securities.corrects_standing_values,
+    ),
     (ev.SecurityRegistered | ev.TickerRenamed, securities.ticker_is_free),
     (ev.StatusImposed, securities.status_is_new),
     (ev.StatusLifted, securities.status_is_in_force),
@@ -60,6 +73,7 @@ _CHECKS: tuple[tuple[type | UnionType, Callable[[Any, Book, int], None]], ...] =
     (ev.DistributionRepealed, actions.repeals_something),
     (ev.TreatmentChosen, indices.treats_a_restructuring),
     (ev.IndexCreated | ev.IndexRebalanced, indices.portfolio_is_possible),
+    (ev.IndexDerived, indices.derives_from_an_index),
     (ev.MembersChanged, indices.change_is_possible),
     (ev.IndexCeased, indices.ceases_once),
     (ev.MethodologyAmended, indices.amends_a_running_index),
@@ -91,15 +105,15 @@ def _resting_on(book: Book, fact: AnyFact) -> Iterator[AnyFact]:
     event = subject_of(book, fact)
     withdrawn = event is not fact.event
     is_foundation = isinstance(event, _FOUNDATIONS) or event.scope == "restructuring"
-    if withdrawn and isinstance(event, ev.SecurityRegistered | ev.IndexCreated):
+    if withdrawn and isinstance(event, ev.SecurityRegistered | ev.IndexCreated | ev.IndexDerived):
         is_foundation = True
     if isinstance(event, ev.CalendarOverridden) or (
         withdrawn and isinstance(event, ev.PricesRecorded)
     ):
         yield from book.facts(ev.PricesRecorded, event.market, event.on, event.on)
-    if withdrawn and isinstance(event, ev.AttributeRecorded):
-        yield from book.facts(ev.AttributeRecorded, event.field, event.on, event.on)
-    if withdrawn and isinstance(event, ev.IndexCreated):
+    if withdrawn and isinstance(event, ev.AttributeRecorded | ev.RatesRecorded):
+        yield from book.facts(type(event), event.scope, event.on, event.on)
+    if withdrawn and isinstance(event, ev.IndexCreated | ev.IndexDerived):
         yield from book.facts(ev.ClosePublished, event.index)
     if not is_foundation:
         if withdrawn and isinstance(event, ev.ActionAnnounced):
@@ -115,8 +129,8 @@ def _standing(book: Book, kind: type[ev.Event]) -> Sequence[AnyFact]:
 
 
 def _related(event: ev.Event, other: ev.Event) -> bool:
-    if isinstance(event, ev.IndexCreated):
-        return getattr(other, "index", None) == event.index
+    if isinstance(event, ev.IndexCreated | ev.IndexDerived):
+        return event.index in (getattr(other, "index", None), getattr(other, "parent", None))
     if isinstance(event, ev.CalendarOverridden):
         return other.effective == event.on
     if isinstance(event, ev.TickerRenamed):
@@ -134,8 +148,10 @@ def _fault(book: Book, fact: AnyFact) -> str | None:
         code = getattr(event, "index", None)
         if code is not None and code not in running(book):
             return f"there would be no index {code}"
+        if code is not None and isinstance(event, _OF_A_PORTFOLIO):
+            with_a_portfolio(book, code)
         if isinstance(event, ON_TRADING_DAYS):
-            calendar_of(book, _market(book, event)).require_open(event.on)
+            _calendar(book, event).require_open(event.on)
         for check in _checks_of(type(event)):
             check(event, book, fact.id)
     except Refusal as refusal:
@@ -148,9 +164,9 @@ def _checks_of(kind: type) -> list[Callable[[Any, Book, int], None]]:
     return [check for checked, check in _CHECKS if issubclass(kind, checked)]
 
 
-def _market(book: Book, event: ev.Dated) -> str:
+def _calendar(book: Book, event: ev.Dated) -> Calendar:
     if isinstance(event, ev.MarketEvent):
-        return event.market
+        return calendar_of(book, event.market)
     if isinstance(event, ev.IndexEvent):
-        return running(book)[event.index].market
-    return directory(book).market_of[event.mentions()[0]]
+        return index_calendar(book, running(book)[event.index])
+    return home_calendar(book, event.mentions()[0])

@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 from datetime import date
 
+from pydantic import ValidationError
+
 from domain import events as ev
 from domain.book import Book
 from domain.calendar import markets
-from domain.errors import Refusal
+from domain.errors import Refusal, in_words
 from domain.indices import Index, indices, member_changes
 from domain.mergers import restructurings
+from domain.methodology import Returns
 from domain.securities import directory
 from domain.values import FACTS_PER_ENTRY, SecurityId
 from projections.checks.naming import named, require_alive
@@ -39,6 +42,8 @@ def portfolio_is_possible(
         raise Refusal(f"a rebalance must come after {index.code}'s first day, {index.inception}")
     if fact_id // FACTS_PER_ENTRY > book.position:
         _require_running(index, event.on)
+    if event.weights and index.methodology(event.on).weighting.by == "price":
+        raise Refusal(f"{index.code} holds one share of each stock, so it takes no weights")
     for change in member_changes(book, index.code).get(event.on, ()):
         _require_agreement(book, change, fact_id)
     for security in event.members:
@@ -95,20 +100,44 @@ def _require_its_markets(
     names = directory(book)
     for security in members:
         home = markets(book)[names.market_of[security]]
-        here = markets(book)[index.market]
-        if home != here:
+        if home.market not in index.markets:
+            here = markets(book)[index.market]
             mixed = "currencies" if home.currency != here.currency else "markets"
             raise Refusal(
-                f"an index cannot mix {mixed}: {names.ticker(security, day)} trades on "
-                f"{home.market} in {home.currency}, and {index.code} on {here.market} in "
-                f"{here.currency}"
+                f"an index cannot mix {mixed} unless its methodology lists its `markets`: "
+                f"{names.ticker(security, day)} trades on {home.market} in {home.currency}, and "
+                f"{index.code} on {', '.join(index.markets)} in {index.currency}"
             )
+
+
+def derives_from_an_index(event: ev.IndexDerived, book: Book, fact_id: int) -> None:
+    index = indices(book)[event.index]
+    if index.derivation is None or index.derivation.id != fact_id:
+        raise Refusal(f"there is already an index {event.index}; choose another code")
+    parent = index.root
+    if not parent.runs_on(event.on):
+        raise Refusal(f"{parent.code} has no close on {event.on}; it begins on {parent.inception}")
+    returns = index.methodology(event.on).returns
+    if returns.type == "net" and not returns.withholding:
+        raise Refusal("a net variant needs --withholding, a table of country and rate")
+    try:
+        Returns.model_validate(dict(returns))
+    except ValidationError as error:
+        raise Refusal(in_words(error)) from None
 
 
 def amends_a_running_index(event: ev.MethodologyAmended, book: Book, fact_id: int) -> None:
     inception = indices(book)[event.index].inception
     if event.on < inception:
         raise Refusal(f"{event.index} begins on {inception}; amend it from that day or later")
+    index, rules = indices(book)[event.index], event.methodology
+    if rules.currency not in (None, index.currency) or set(rules.markets or index.markets) != set(
+        index.markets
+    ):
+        raise Refusal(
+            f"{index.code} keeps its currency and markets ({index.currency}; "
+            f"{', '.join(index.markets)}); use `index derive`, or create another index"
+        )
 
 
 def refusal_is_in_time(event: ev.CandidateRefused, book: Book, fact_id: int) -> None:

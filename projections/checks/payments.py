@@ -22,7 +22,9 @@ def plain_payments(book: Book, day: date) -> dict[int, float | None]:
     found: dict[int, float | None] = {}
     for security, (fact, *others) in actions_on(book, day).items():
         action, market = fact.event, homes.get(security)
-        if others or action.ratio or not market or security in unusual[0] or security in unusual[1]:
+        if others or action.ratio or action.currency or not market:
+            continue
+        if security in unusual[0] or security in unusual[1]:
             continue
         if market not in closes:
             closes[market] = _closes_around(book, market, day)

@@ -8,9 +8,9 @@ from fractions import Fraction
 from domain.approvals import open_proposals, proposal_label, proposed_events
 from domain.arithmetic import figure, text
 from domain.book import Book, view
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.events import IndexRebalanced
+from domain.indices import index_calendar
 from domain.securities import directory
 from domain.statuses import is_suspended, under
 from domain.values import SecurityId
@@ -43,7 +43,7 @@ def closes_to_publish(
 ) -> Iterator[tuple[Fold, list[Caution]]]:
     """Pause at each close from `start` to `end`, with its warnings."""
     index = history.index_on(code, start)
-    calendar = calendar_of(history.book, index.market)
+    calendar = index_calendar(history.book, index)
     if start == index.inception:
         fold = history.at_close(code, start)
         yield fold, list(_warnings(fold, {}))
@@ -151,7 +151,7 @@ def _is_reviewed(fold: Fold) -> bool:
     return (
         has_floats
         or is_reweighted
-        or fold.book.last_date(IndexRebalanced, fold.index.code) is not None
+        or fold.book.last_date(IndexRebalanced, fold.index.root.code) is not None
     )
 
 

@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 
 from domain import citations as cite
-from domain.arithmetic import ZERO
+from domain.arithmetic import ZERO, to_decimal
 from domain.book import Book, view
 from domain.citations import Rule
 from domain.errors import Refusal
 from domain.events import ActionAnnounced, Fact, TreatmentChosen
-from domain.ex_price import Adjustment, NoExPrice, adjust
-from domain.securities import profile
+from domain.ex_price import ORDINARY, Adjustment, NoExPrice, adjust, cash_recognised
+from domain.indices import Index
+from domain.methodology import Methodology
+from domain.securities import currency_of, profile
 from domain.values import SecurityId
-from projections.index.overnight import Overnight
+from projections.index.overnight import Cash, Overnight
 from projections.index.state import Move
 from projections.market.actions import Actions
+from projections.market.rates import in_own_currency
 
 
 @view
@@ -40,20 +44,23 @@ def apply_actions(night: Overnight, actions: Actions) -> None:
 def _go_ex(
     night: Overnight, security: SecurityId, held: int, facts: Sequence[Fact[ActionAnnounced]]
 ) -> None:
-    basket, returns = night.basket, night.rules.returns
+    basket = night.basket
     cum_price = basket.price(security)
     ids = []
     events = []
+    changes_shares = is_foreign = False
     for fact in facts:
         ids.append(fact.id)
-        events.append(fact.event)
-    country = profile(night.book, security, night.day).country if returns.type == "net" else ""
+        events.append(event := fact.event)
+        changes_shares |= event.ratio is not None
+        is_foreign |= event.currency is not None
+    if changes_shares and (kept := _children_at_zero(night, security, events)):
+        events = [event for event in events if event not in kept]
+    quantity = held
     try:
-        adjustment = adjust(cum_price, events, returns, country)
-        changes_shares = any(event.ratio for event in events)
-        if changes_shares and (kept := _children_at_zero(night, security, events)):
-            events = [event for event in events if event not in kept]
-            adjustment = adjust(cum_price, events, returns, country)
+        adjustment = _adjusted(night, security, cum_price, events, night.rules, is_foreign)
+        if changes_shares and not night.is_final(security):
+            quantity = _quantity_after(night, security, events)
     except NoExPrice as refusal:
         raise night.halt(str(refusal), ids, "correction") from None
     except Refusal as refusal:
@@ -61,24 +68,57 @@ def _go_ex(
     price = night.rules.precision.of_price(adjustment.price)
     if not price:
         raise night.halt("the ex-price rounds to zero", ids, "correction")
-    quantity = held
-    if changes_shares and not night.is_final(security):
-        others = [event for event in events if event.kind != "subscription"]
-        unsubscribed = (
-            adjustment if others == events else adjust(cum_price, others, returns, country)
-        )
-        quantity = _quantity_after(night, security, adjustment, unsubscribed)
     basket.put(security, quantity, price, cum_price)
-    night.cash_at_close += quantity * adjustment.cash_at_close
+    if adjustment.cash_at_close and (is_foreign or basket.exchange):
+        _await_cash(night, security, events, Fraction(quantity) / adjustment.shares)
+    else:
+        night.cash_at_close += quantity * adjustment.cash_at_close
     night.resets_divisor |= adjustment.resets_divisor
     rule = _rule(adjustment, events)
     night.moves.append(Move(security, ids, rule, (held, quantity), (cum_price, price)))
 
 
+def _country(night: Overnight, security: SecurityId, rules: Methodology) -> str:
+    return profile(night.book, security, night.day).country if rules.returns.type == "net" else ""
+
+
+def _adjusted(
+    night: Overnight,
+    security: SecurityId,
+    price: Decimal,
+    events: Sequence[ActionAnnounced],
+    rules: Methodology,
+    is_foreign: bool = True,
+) -> Adjustment:
+    if is_foreign:
+        events = [in_own_currency(night.book, event, night.previous, rules) for event in events]
+    return adjust(price, events, rules.returns, _country(night, security, rules))
+
+
+def _await_cash(
+    night: Overnight, security: SecurityId, events: Sequence[ActionAnnounced], paid_on: Fraction
+) -> None:
+    for event in (event for event in events if event.kind in ORDINARY):
+        each = cash_recognised(event, night.rules.returns, _country(night, security, night.rules))
+        currency = event.currency or currency_of(night.book, security)
+        cash = Cash(security, to_decimal(paid_on * Fraction(each)), currency)
+        night.foreign_cash.append(cash)
+        night.cash_at_close += cash.worth(night.book, night.owner, night.previous)
+
+
 def _quantity_after(
-    night: Overnight, security: SecurityId, adjustment: Adjustment, unsubscribed: Adjustment
+    night: Overnight, security: SecurityId, events: Sequence[ActionAnnounced]
 ) -> int:
-    chosen, held = night.rules.treatments, night.held(security)
+    rules, price = night.index.methodology(night.day), night.deciding_price(security)
+    others = [event for event in events if event.kind != "subscription"]
+    adjustment = _adjusted(night, security, price, events, rules)
+    unsubscribed = adjustment
+    if others != events and (rules.treatments.split, rules.treatments.subscription) != (
+        "quantity",
+        "take-up",
+    ):
+        unsubscribed = _adjusted(night, security, price, others, rules)
+    chosen, held = rules.treatments, night.held(security)
     factor = Fraction(unsubscribed.shares if chosen.split == "quantity" else 1)
     if chosen.subscription == "take-up":
         factor *= Fraction(adjustment.shares) / unsubscribed.shares
@@ -100,7 +140,9 @@ def _children_at_zero(
         return []
     spin_offs = (event for event in events if event.kind == "spin_off")
     return [
-        e for e in spin_offs if e.other and not night.held(e.other) and not _why_kept_out(night, e)
+        e
+        for e in spin_offs
+        if e.other and not night.held(e.other) and not why_kept_out(night.book, night.index, e)
     ]
 
 
@@ -122,7 +164,7 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     assert child is not None and spin_off.ratio is not None and spin_off.price is not None
     if night.is_final(spin_off.security):
         return
-    if kept_out := _why_kept_out(night, spin_off):
+    if kept_out := why_kept_out(night.book, night.index, spin_off):
         rule, decisions = kept_out
         night.moves.append(Move(child, (fact.id, *decisions), rule))
         night.resets_divisor = True
@@ -139,18 +181,18 @@ def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantit
     night.moves.append(Move(child, (fact.id,), rule, (held, held + received), (None, price)))
 
 
-def _why_kept_out(night: Overnight, spin_off: ActionAnnounced) -> tuple[Rule, list[int]] | None:
+def why_kept_out(
+    book: Book, index: Index, spin_off: ActionAnnounced
+) -> tuple[Rule, list[int]] | None:
     """The rule, and any decision, by which a child does not join."""
-    assert spin_off.other is not None
-    if night.rules.treatments.spin_off == "price":
+    parent, child, day = spin_off.security, spin_off.other, spin_off.on
+    assert child is not None
+    rules = index.methodology(day)
+    if rules.treatments.spin_off == "price":
         return cite.TREATMENT("a child never joins; its value comes off the parent's price"), []
-    chosen = treatments(night.book, night.index.code).get((spin_off.other, night.day))
+    chosen = treatments(book, index.code).get((child, day))
     decisions = [chosen.id] if chosen and chosen.event.treatment == "distribute" else []
-    if decisions or not _within_theme(night, spin_off.security, spin_off.other):
+    of_parent, of_child = (profile(book, each, day).share_class for each in (parent, child))
+    if decisions or of_child not in (None, of_parent, *rules.selection.classes):
         return cite.SPIN_OFF("outside the index's theme, so a distribution in kind"), decisions
     return None
-
-
-def _within_theme(night: Overnight, parent: SecurityId, child: SecurityId) -> bool:
-    of_parent, of_child = (profile(night.book, s, night.day).share_class for s in (parent, child))
-    return of_child in (None, of_parent, *night.rules.selection.classes)

@@ -83,6 +83,9 @@ class Bases:
     def enter(self, security: SecurityId, day: date, *, passing: bool = False) -> None:
         self.of[security] = Basis(as_of=day, passing=passing or None)
 
+    def is_passing(self, security: SecurityId) -> bool:
+        return security in self.of and bool(self.of[security].passing)
+
     def already_has(self, book: Book, addition: Addition) -> bool:
         """Whether the portfolio came with these shares, though their day had not yet come."""
         fact, portfolio = addition.offering, self.portfolio(book)

@@ -5,9 +5,10 @@ from decimal import Decimal
 from fractions import Fraction
 from operator import itemgetter, mul
 
-from domain.arithmetic import ZERO
+from domain.arithmetic import ONE, ZERO
 from domain.values import SecurityId
 from projections.market.prices import Closes
+from projections.market.rates import Exchange
 
 
 class _Alignment:
@@ -16,6 +17,7 @@ class _Alignment:
     def __init__(self, quantities: Mapping[SecurityId, int], columns: Mapping[SecurityId, int]):
         self.columns = columns
         self.unquoted = quantities.keys() - columns.keys()
+        self.of_market: dict[str, _Alignment] = {}
         self._pick: Callable[[Sequence[int]], Sequence[int]] | None = None
         if 2 * len(quantities) > len(columns):
             # For most of a market, multiplying the rest by zero is faster than picking members out.
@@ -36,7 +38,10 @@ class Basket:
         quantities: Mapping[SecurityId, int],
         closes: Closes,
         carried: Mapping[SecurityId, Decimal],
+        exchange: Exchange | None = None,
     ):
+        self.exchange = exchange
+        """Prices are in each stock's currency, and the value in the index's."""
         self.quantities = dict(quantities)
         self.closes = closes
         self.carried = dict(carried)
@@ -51,6 +56,9 @@ class Basket:
             assert price is not None, "every member is quoted or carried"
         return price
 
+    def rate(self, security: SecurityId) -> Decimal:
+        return self.exchange.of(security) if self.exchange else ONE
+
     def resize(self, quantities: Mapping[SecurityId, int]) -> None:
         """Give members new quantities, all at once."""
         self.quantities.update(quantities)
@@ -63,10 +71,11 @@ class Basket:
         """Set a line whose price was `before`, or drop it with a quantity of zero."""
         held = self.quantities.get(security, 0)
         if quantity == held:
-            self.value += (price - (before or ZERO)) * held
+            gain = (price - (before or ZERO)) * held
         else:
-            self.value += quantity * price - held * (before or ZERO)
+            gain = quantity * price - held * (before or ZERO)
             self._alignment = None
+        self.value += gain * self.exchange.of(security) if self.exchange else gain
         if quantity:
             self.quantities[security], self.carried[security] = quantity, price
         elif held:
@@ -82,8 +91,17 @@ class Basket:
         self.closes = closes
         self.value = self._valued(alignment)
 
+    def convert(self, exchange: Exchange | None) -> None:
+        """Move to a new day's rates, unless one is missing."""
+        if exchange:
+            self.value = self._converted(self._aligned(self.closes), exchange)
+            self.exchange = exchange
+
     def values(self) -> dict[SecurityId, Fraction]:
-        return {s: held * Fraction(self.price(s)) for s, held in self.quantities.items()}
+        values = {s: held * Fraction(self.price(s)) for s, held in self.quantities.items()}
+        if exchange := self.exchange:
+            return {s: v * exchange.rate(exchange.market_of[s]).value for s, v in values.items()}
+        return values
 
     def lines(self) -> dict[SecurityId, tuple[int, Decimal]]:
         return {
@@ -97,7 +115,24 @@ class Basket:
 
     def _valued(self, alignment: _Alignment) -> Decimal:
         closes = self.closes
+        if self.exchange:
+            return self._converted(alignment, self.exchange)
         value = Decimal(alignment.worth(closes.units)).scaleb(-closes.scale)
         for security, price in self.carried.items():
             value += self.quantities[security] * (price - (closes.get(security) or ZERO))
         return value
+
+    def _converted(self, alignment: _Alignment, exchange: Exchange) -> Decimal:
+        closes, homes = self.closes, exchange.market_of
+        if not alignment.of_market:
+            for market in sorted({homes[security] for security in self.quantities}):
+                own = {s: held for s, held in self.quantities.items() if homes[s] == market}
+                alignment.of_market[market] = _Alignment(own, closes.columns)
+        values = {
+            market: Decimal(own.worth(closes.units)).scaleb(-closes.scale)
+            for market, own in alignment.of_market.items()
+        }
+        for security, price in self.carried.items():
+            gap = price - (closes.get(security) or ZERO)
+            values[homes[security]] += self.quantities[security] * gap
+        return sum((value * exchange.of_market(market) for market, value in values.items()), ZERO)

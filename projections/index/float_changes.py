@@ -63,11 +63,15 @@ def _add_new_shares(night: Overnight) -> None:
         shares = night.outstanding(security)
         if not shares:
             raise night.halt("an offering needs the stock's shares; use `import securities`", ids)
-        growth = math.prod(growth_between(night.book, security, night.previous, night.day))
-        added = sum(fact.event.primary for fact in facts) / Fraction(growth)
-        night.set(
-            security, int(held * (1 + added / shares)), ids, cite.TREATMENT("new shares are issued")
-        )
+        quantity = int(held * (1 + shares_issued(night, security) / shares))
+        night.set(security, quantity, ids, cite.TREATMENT("new shares are issued"))
+
+
+def shares_issued(night: Overnight, security: SecurityId) -> Fraction:
+    """Tonight, in shares as they were before the day's actions."""
+    own = (fact.event for fact in offerings(night.book) if fact.event.security == security)
+    growth = math.prod(growth_between(night.book, security, night.previous, night.day))
+    return sum(offering.primary for offering in own if offering.on == night.day) / Fraction(growth)
 
 
 def left_of_line(night: Overnight, security: SecurityId, left: Fraction) -> Fraction:

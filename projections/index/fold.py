@@ -12,15 +12,14 @@ Between one close and the next open, in this order:
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 
 from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
 from domain.book import Book, view
-from domain.calendar import calendar_of, month_end, month_start
+from domain.calendar import month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
-from domain.indices import Index
+from domain.indices import Index, index_calendar
 from domain.review.weighting import quantities_for
 from domain.schedule import only_reweights
 from domain.securities import directory
@@ -34,12 +33,26 @@ from projections.index.float_changes import (
     apply_reductions,
     apply_waiting_offerings,
 )
-from projections.index.members import apply_member_changes, fill_places, release_children, turn_away
+from projections.index.members import (
+    apply_member_changes,
+    catch_up,
+    children_kept,
+    fill_places,
+    release_children,
+    turn_away,
+)
 from projections.index.mergers import apply_mergers
-from projections.index.overnight import Overnight
+from projections.index.overnight import Cash, Overnight
 from projections.index.state import Halt, Move, Snapshot
 from projections.market.actions import actions_on
-from projections.market.prices import NO_CLOSES, Closes, closes_on, last_price
+from projections.market.prices import (
+    NO_CLOSES,
+    Closes,
+    joint_closes,
+    last_price,
+    unpriced_market,
+)
+from projections.market.rates import Exchange, NoRate
 
 
 @view
@@ -57,9 +70,10 @@ class Fold:
     def __init__(self, book: Book, index: Index, day: date, basket: Basket, bases: Bases):
         self.book, self.index, self.day = book, index, day
         self.basket, self.bases = basket, bases
-        self.calendar = calendar_of(book, index.market)
+        self.calendar = index_calendar(book, index)
         self.level = self.divisor = ONE
         self.cash_at_close = ZERO
+        self.foreign_cash: list[Cash] = []
         self.moves: list[Move] = []
         self.projecting = False
         self._exits: dict[SecurityId, list[Exit]] = {}
@@ -69,7 +83,7 @@ class Fold:
     @classmethod
     @exact
     def resumed(cls, book: Book, index: Index, snapshot: Snapshot) -> "Fold":
-        closes = closes_on(book, index.market, snapshot.day) or NO_CLOSES
+        closes = joint_closes(book, index.markets, snapshot.day) or NO_CLOSES
         members, carried = snapshot.quantities.keys(), snapshot.carried.keys()
         is_priced = carried <= members and members - carried <= closes.columns.keys()
         if not (is_priced and members <= directory(book).market_of.keys() and snapshot.divisor > 0):
@@ -77,9 +91,13 @@ class Fold:
                 f"the snapshot of {index.code} on {snapshot.day} is damaged; run `verify`, then "
                 "`rebuild`"
             )
-        basket = Basket(snapshot.quantities, closes, snapshot.carried)
+        basket = _basket(book, index, snapshot.day, snapshot.quantities, snapshot.carried)
         fold = cls(
-            book, index, snapshot.day, basket, Bases(index, snapshot.since, dict(snapshot.bases))
+            book,
+            index,
+            snapshot.day,
+            basket,
+            Bases(index.root, snapshot.since, dict(snapshot.bases)),
         )
         fold.level, fold.divisor = snapshot.level, snapshot.divisor
         return fold
@@ -90,7 +108,7 @@ class Fold:
         cls, book: Book, index: Index, day: date, quantities: Mapping[SecurityId, int]
     ) -> "Fold":
         """These quantities at the last prices up to `day`, with no divisor yet."""
-        closes = closes_on(book, index.market, day) or NO_CLOSES
+        closes = joint_closes(book, index.markets, day) or NO_CLOSES
         rules = index.methodology(day)
         stale = [s for s in quantities if s not in closes.columns or is_suspended(book, s, day)]
         try:
@@ -100,50 +118,77 @@ class Fold:
         if unpriced := sorted(directory(book).ticker(s, day) for s in stale if s not in carried):
             names = ", ".join(unpriced[:10]) + (" and others" if len(unpriced) > 10 else "")
             raise Halt(index.code, day, f"no price up to that day for {names}; import one", "price")
-        return cls(
-            book, index, day, Basket(quantities, closes, carried), Bases(index, index.inception, {})
-        )
+        basket = _basket(book, index, day, quantities, carried)
+        return cls(book, index, day, basket, Bases(index.root, index.root.inception, {}))
 
     @classmethod
     @exact
     def at_inception(cls, book: Book, index: Index, *, projecting: bool = False) -> "Fold":
         creation, day = index.creation.event, index.inception
-        if not projecting and not closes_on(book, index.market, day):
-            raise _gap(index, day)
-        fold = cls.holding(
-            book, index, day, creation.quantities or dict.fromkeys(creation.members, 1)
-        )
-        if creation.weights:
-            prices = {
-                security: Fraction(fold.basket.price(security)) for security in creation.weights
-            }
-            fold.basket.resize(quantities_for(creation.weights, prices))
-        fold.bases.of |= creation.bases or {}
+        if not projecting and (market := unpriced_market(book, index.markets, day)):
+            raise _gap(index, market, day)
+        base_level: Decimal | None
+        if index.derivation:
+            fold, base_level = cls._beside_its_parent(book, index, projecting)
+        else:
+            fold = cls.holding(
+                book, index, day, creation.quantities or dict.fromkeys(creation.members, 1)
+            )
+            if creation.weights:
+                fold.basket.resize(quantities_for(creation.weights, fold.basket.values()))
+            fold.bases.of |= creation.bases or {}
+            base_level = creation.base_level
         fold.projecting = projecting
-        fold.moves.append(Move(None, (index.creation.id,), cite.ARITHMETIC("the index begins")))
+        cause = (index.derivation or index.creation).id
+        fold.moves.append(Move(None, (cause,), cite.ARITHMETIC("the index begins")))
         fold._apply_removal_prices()
         precision = index.methodology(day).precision
-        fold.divisor = creation.divisor or precision.of_divisor(
-            fold.basket.value / (creation.base_level or 1)
+        fold.divisor = (
+            precision.of_divisor(fold.basket.value / base_level)
+            if base_level
+            else creation.divisor or ONE
         )
         fold._strike()
         return fold
+
+    @classmethod
+    def _beside_its_parent(
+        cls, book: Book, index: Index, projecting: bool
+    ) -> tuple["Fold", Decimal]:
+        """A variant on its first day, and the level that it begins at."""
+        assert index.derivation is not None
+        day, root = index.inception, index.root
+        try:
+            parent = cls.at_inception(book, root, projecting=projecting).through(day)
+        except Halt as halt:
+            raise Halt(index.code, day, f"its parent {halt}", halt.awaits) from None
+        fold = cls.holding(book, index, day, parent.basket.quantities)
+        fold.bases = Bases(root, parent.bases.since, dict(parent.bases.of))
+        for child in (security for security, price in parent.basket.carried.items() if not price):
+            fold.basket.put(child, fold.basket.quantities[child], ZERO, fold.basket.price(child))
+        given = root.creation.event.base_level if day == root.inception else None
+        return (
+            fold,
+            index.derivation.event.base_level or given or parent.basket.value / parent.divisor,
+        )
 
     @classmethod
     @exact
     def at_first_open(cls, book: Book, index: Index) -> "Fold":
         """The first portfolio already has its first day's actions in it, so only prices go ex."""
         creation, day = index.creation.event, index.inception
-        quantities = creation.quantities or cls.at_inception(book, index).basket.quantities
-        fold = cls.holding(book, index, calendar_of(book, index.market).before(day), quantities)
-        fold.bases.of |= creation.bases or {}
+        is_given = creation.quantities and creation.divisor and not index.parent
+        first = None if is_given else cls.at_inception(book, index)
+        quantities = first.basket.quantities if first else creation.quantities
+        fold = cls.holding(book, index, index_calendar(book, index).before(day), quantities)
+        fold.bases = first.bases if first else Bases(index, day, dict(creation.bases or {}))
         rules = index.methodology(day)
         night = Overnight(book, index, fold.day, day, rules, fold.basket, fold.bases)
         night.quantities_are_final = True
         apply_actions(night, actions_on(book, day))
         # Nor did it hold the stocks when they went ex, so it has no cash to reinvest.
         fold.day, fold.moves = day, night.moves
-        fold.divisor = creation.divisor or cls.at_inception(book, index).divisor
+        fold.divisor = first.divisor if first else creation.divisor or ONE
         fold.level = fold._level()
         return fold
 
@@ -198,19 +243,21 @@ class Fold:
             for leaving in reversed(self.leaving(night.previous)):
                 if night.held(leaving.security):
                     night.set(leaving.security, 0, (leaving.fact,), leaving.rule)
-            if rebalance := _rebalances_in(self.book, self.index.code, month_start(day)).get(day):
+            if rebalance := _rebalances_in(self.book, night.index.code, month_start(day)).get(day):
                 self._rebalance(night, rebalance)
             else:
                 self._apply_changes(night)
             apply_actions(night, actions_on(self.book, day))
-        except Halt:
-            raise
+        except Halt as halt:
+            # A review is followed under its own index's name, which a variant's is not.
+            raise Halt(self.index.code, halt.day, halt.cause, halt.awaits) from None
         except Refusal as refusal:
             raise night.halt(str(refusal)) from None
         if not self.basket.quantities:
             facts = [fact for move in night.moves for fact in move.facts]
             raise night.halt("its last member would leave", facts, "correction")
         self.day, self.moves, self.cash_at_close = day, night.moves, night.cash_at_close
+        self.foreign_cash = night.foreign_cash
         after = self.basket.value + night.cash_at_close
         # Rounding a price or a child's quantity moves the value a little, and rarely the level.
         if night.resets_divisor or (after != value and self._level() != self.level):
@@ -218,10 +265,18 @@ class Fold:
 
     @exact
     def close(self) -> None:
-        closes = closes_on(self.book, self.index.market, self.day)
-        if closes is None and not self.projecting:
-            raise _gap(self.index, self.day)
+        book, index, day = self.book, self.index, self.day
+        closes = joint_closes(book, index.markets, day)
+        may_lack = closes is None or len(index.markets) > 1
+        if (
+            may_lack
+            and not self.projecting
+            and (market := unpriced_market(book, index.markets, day))
+        ):
+            raise _gap(index, market, day)
         self._mark(closes or NO_CLOSES)
+        if index.converts or self.foreign_cash:
+            self._take_rates()
         self._apply_removal_prices()
         self._strike()
 
@@ -234,6 +289,22 @@ class Fold:
     def _mark(self, prices: Closes) -> None:
         members = suspensions(self.book).keys() & self.basket.quantities.keys()
         self.basket.mark(prices, [s for s in members if is_suspended(self.book, s, self.day)])
+
+    def _take_rates(self) -> None:
+        book, index, day = self.book, self.index, self.day
+        previous = self.calendar.before(day)
+        try:
+            gains = [
+                c.worth(book, index, day) - c.worth(book, index, previous)
+                for c in self.foreign_cash
+            ]
+            self.basket.convert(Exchange.of_index(book, index, day))
+        except NoRate as missing:
+            # Looking ahead, the last rates stand as the last prices do.
+            if not self.projecting:
+                raise Halt(index.code, day, str(missing), "rate") from None
+        else:
+            self.cash_at_close += sum(gains, ZERO)
 
     def _level(self) -> Decimal:
         if not self.divisor:
@@ -283,13 +354,20 @@ class Fold:
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
         rebalance, held = fact.event, self.basket.quantities
         if rebalance.reference is None:
-            quantities, bases = rebalance.quantities, Bases(self.index, rebalance.on, {}, rebalance)
+            quantities, bases = (
+                rebalance.quantities,
+                Bases(night.index, rebalance.on, {}, rebalance),
+            )
             if rebalance.weights:
-                prices = {s: Fraction(night.opening_price(s)) for s in rebalance.weights}
+                prices = {s: night.opening_value(s) for s in rebalance.weights}
                 quantities = quantities_for(rebalance.weights, prices)
         else:
-            shadow = followed_portfolio(self.book, self.index, rebalance, held)
+            shadow = followed_portfolio(self.book, night.index, rebalance, held)
             quantities, bases = shadow.basket.quantities, shadow.bases
+        for child, quantity in children_kept(night, quantities).items():
+            if rebalance.reference or child not in rebalance.quantities:
+                quantities = {**quantities, child: quantity}
+                bases.of[child] = self.bases.of[child]
         rule = cite.REBALANCE("rebalance")
         cause = (fact.id,)
         # Entrants first: a new company's price comes from the members that it absorbs.
@@ -326,6 +404,8 @@ class _Shadow(Fold):
         if night.day <= (self.review.reference or date.min):
             return
         night.removes_absorbed |= self.review.reserves is not None
+        if night.previous == self.review.struck_on != self.review.reference:
+            catch_up(night, self.review, adds=self._keeps_members)
         if night.day == self.review.on:
             turn_away(night, self.review.members, self.members)
             apply_waiting_offerings(night)
@@ -333,17 +413,19 @@ class _Shadow(Fold):
         if night.day == self.review.on:
             fill_places(night, self.review, self.members)
 
+    @property
+    def _keeps_members(self) -> bool:
+        rules, day = self.index.methodology(self.review.on), self.review.on
+        return rules.selection.kind == "members" or only_reweights(
+            rules.schedule, self.calendar, day
+        )
+
     def _change_members(self, night: Overnight) -> None:
         """A review that keeps the members keeps those added since, and none keeps one dropped."""
         if night.day < self.review.on:
-            rules = self.index.methodology(self.review.on)
-            keeps = rules.selection.kind == "members" or only_reweights(
-                rules.schedule, self.calendar, self.review.on
-            )
             was = self.index.methodology(night.day).weighting.by
-            apply_member_changes(
-                night, adds=keeps, as_given=was == night.weighted_by == "float_value"
-            )
+            is_in_floats = was == night.weighted_by == "float_value"
+            apply_member_changes(night, adds=self._keeps_members, as_given=is_in_floats)
 
 
 def followed_portfolio(
@@ -360,7 +442,21 @@ def followed_portfolio(
     return shadow
 
 
-def _gap(index: Index, day: date) -> Halt:
-    cause = f"{index.market} has no prices for that trading day"
+def _basket(
+    book: Book,
+    index: Index,
+    day: date,
+    quantities: Mapping[SecurityId, int],
+    carried: Mapping[SecurityId, Decimal],
+) -> Basket:
+    closes = joint_closes(book, index.markets, day) or NO_CLOSES
+    try:
+        return Basket(quantities, closes, carried, Exchange.of_index(book, index, day))
+    except NoRate as missing:
+        raise Halt(index.code, day, str(missing), "rate") from None
+
+
+def _gap(index: Index, market: str, day: date) -> Halt:
+    cause = f"{market} has no prices for that trading day"
     remedy = "import them, or record the closure with `calendar close`"
     return Halt(index.code, day, f"{cause}; {remedy}", "price")

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from domain.book import Book
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.errors import NotFound, Refusal
-from domain.indices import Index, index_named
+from domain.indices import Index, index_calendar, index_named
 from projections.index.fold import Fold
 from projections.index.reach import reach_of
 from projections.index.state import Halt, Snapshot
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 
 Row = dict[str, Any]
 """Of a read table."""
@@ -63,7 +63,7 @@ class History:
 
     def closes(self, index: Index, after: Snapshot | None, end: date = date.max) -> Iterator[Fold]:
         """Pause at each close after a snapshot, or from the first, while there are prices."""
-        end = min(end, index.last_day, last_priced_day(self.book, index.market) or date.min)
+        end = min(end, index.last_day, last_priced(self.book, index.markets) or date.min)
         if end < index.inception or (after and after.day >= end):
             return
         if after:
@@ -80,7 +80,7 @@ class History:
         if snapshot and self.cache and snapshot.day >= start:
             rows = self.cache.rows("levels", index.code, start, snapshot.day)
             first = max(start, index.inception)
-            days = calendar_of(self.book, index.market).between(first, snapshot.day)
+            days = index_calendar(self.book, index).between(first, snapshot.day)
             if rows is None or len(rows) != len(days):
                 snapshot = self.snapshot(index.code, first - DAY)
                 rows = None
@@ -121,7 +121,7 @@ class History:
         index = self.index_on(code, day)
         if day == index.inception:
             return Fold.at_first_open(self.book, index)
-        previous = calendar_of(self.book, index.market).before(day)
+        previous = index_calendar(self.book, index).before(day)
         fold = self.at_close(code, previous, projecting=projecting)
         fold.open(day)
         return fold
@@ -139,5 +139,5 @@ class History:
             raise NotFound(f"{index.code} begins on {index.inception}, after {day}")
         if day > index.last_day:
             raise NotFound(f"{index.code} ceased after the close of {index.last_day}")
-        calendar_of(self.book, index.market).require_open(day)
+        index_calendar(self.book, index).require_open(day)
         return index

@@ -56,7 +56,7 @@ def admit(night: Overnight, entrants: Mapping[SecurityId, int], rule: Rule) -> N
                 raise night.halt(cause, [fact])
             quantity = floating.quantity
         elif by != "price":
-            quantity = int(value / Fraction(night.price(security)))
+            quantity = int(value / night.share_value(security))
             if not quantity:
                 cause = (
                     f"{night.ticker(security)}'s place is worth less than a share; give its "
@@ -69,9 +69,13 @@ def admit(night: Overnight, entrants: Mapping[SecurityId, int], rule: Rule) -> N
 def _place(night: Overnight, entrants: Collection[SecurityId]) -> Fraction:
     """An equal part of what leaves that night, or else what the average member is worth."""
     left = sum(
-        move.quantity[0] * Fraction(move.price[0] or 0)
+        move.quantity[0] * night.share_value(move.security, move.price[0])
         for move in night.moves
-        if move.quantity and move.price and not move.quantity[1]
+        if move.security
+        and move.quantity
+        and move.price
+        and not move.quantity[1]
+        and not night.bases.is_passing(move.security)
     )
     chosen = treatments(night.book, night.index.code)
     for merger in mergers(night.book).get(night.day, ()):
@@ -80,25 +84,73 @@ def _place(night: Overnight, entrants: Collection[SecurityId]) -> Fraction:
         is_heir = night.held(merger.survivor) or merger.survivor in entrants
         if is_removed and not is_heir and night.held(merger.absorbed):
             left += (
-                night.held(merger.absorbed)
-                * merger.fraction
-                * Fraction(night.price(merger.absorbed))
+                night.held(merger.absorbed) * merger.fraction * night.share_value(merger.absorbed)
             )
     if left:
         return Fraction(left, len(entrants))
-    return Fraction(night.basket.value) / (len(night.basket.quantities) or 1)
+    values = [held * night.share_value(s) for s, held in night.basket.quantities.items()]
+    return Fraction(sum(values), len(values) or 1)
 
 
 def release_children(night: Overnight) -> None:
     """A child that joined at a price of zero leaves once it has had a close."""
     for child in sorted(spin_offs_of(night.book).keys() & night.bases.of.keys()):
         if (
-            night.bases.of[child].passing
+            night.bases.is_passing(child)
             and night.held(child)
             and child not in night.basket.carried
         ):
             fact = spin_offs_of(night.book)[child][-1].id
             night.set(child, 0, (fact,), cite.TREATMENT("a child leaves after its first close"))
+
+
+def children_kept(night: Overnight, quantities: Mapping[SecurityId, int]) -> dict[SecurityId, int]:
+    """A child still at zero is owed to the level, so it keeps its part of any new portfolio."""
+    held = night.basket.quantities
+    owed = [s for s in spin_offs_of(night.book).keys() & held.keys() if not night.price(s)]
+    if not owed:
+        return {}
+    before = sum(quantity * night.share_value(s) for s, quantity in held.items() if s not in owed)
+    after = sum(n * night.opening_value(s) for s, n in quantities.items() if s not in owed)
+    return {child: max(int(held[child] * Fraction(after) / before), 1) for child in owed}
+
+
+def catch_up(night: Overnight, rebalance: IndexRebalanced, *, adds: bool) -> None:
+    """Who came and went between a review's reference date and a later weighting day.
+
+    The review has seen to those that it knew of, but more may have been recorded since.
+    """
+    book, index, since, until = night.book, night.index, rebalance.reference, night.previous
+    assert since is not None
+    gone = dropouts(book, index, since, until, rebalance.members)
+    rule, cause = (
+        cite.TREATMENT("it came or went before the weights were struck"),
+        index.creation.id,
+    )
+    for security in sorted(gone.keys() & night.basket.quantities.keys()):
+        night.set(security, 0, (cause,), rule)
+    changes = (
+        f
+        for day, facts in member_changes(book, index.code).items()
+        if since < day <= until
+        for f in facts
+    )
+    entrants = {security: fact.id for fact in changes for security in fact.event.added}
+    for (absorbed, day), chosen in treatments(book, index.code).items():
+        if (
+            since < day <= until
+            and chosen.event.treatment == "replace"
+            and absorbed in rebalance.members
+        ):
+            entrants |= {
+                m.survivor: chosen.id for m in mergers(book).get(day, ()) if m.absorbed == absorbed
+            }
+    if adds:
+        admit(
+            night,
+            {s: fact for s, fact in entrants.items() if s not in gone and not night.held(s)},
+            rule,
+        )
 
 
 def turn_away(

@@ -13,7 +13,7 @@ from domain.free_float.maintenance import Floating, rounds_up_at_merger
 from domain.mergers import Merger, mergers
 from domain.values import SecurityId
 from projections.index.actions import treatments
-from projections.index.float_changes import left_of_line
+from projections.index.float_changes import left_of_line, shares_issued
 from projections.index.overnight import Overnight
 from projections.index.state import Move
 from projections.register.floats import float_of, undisputed
@@ -126,6 +126,7 @@ def _counted(night: Overnight, security: SecurityId) -> Floating | None:
     if night.weighted_by != "market_value":
         return night.floating(security)
     shares = night.outstanding(security)
+    shares = shares and shares + int(shares_issued(night, security))
     return Floating.of(shares, shares) if shares else None
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from domain.arithmetic import ZERO, to_decimal
 from domain.book import Book
@@ -13,19 +14,33 @@ from domain.free_float.maintenance import Floating
 from domain.indices import Index
 from domain.mergers import mergers
 from domain.methodology import Methodology
-from domain.securities import directory
+from domain.securities import currency_of, directory
 from domain.values import SecurityId, fact_label
 from projections.index.bases import Bases
 from projections.index.basket import Basket
 from projections.index.state import Awaits, Halt, Move
 from projections.market.prices import carried_forward, implied_price, last_close, last_price
+from projections.market.rates import into_index, rate_of
 from projections.register.floats import shares_outstanding
+
+
+class Cash(NamedTuple):
+    security: SecurityId
+    amount: Decimal
+    currency: str
+
+    def worth(self, book: Book, index: Index, day: date) -> Decimal:
+        rules, own = index.methodology(day).rates, currency_of(book, self.security)
+        rate = rate_of(book, self.currency, own, day, rules).value
+        return to_decimal(
+            Fraction(self.amount) * rate * into_index(book, index, self.security, day)
+        )
 
 
 @dataclass
 class Overnight:
     book: Book
-    index: Index
+    owner: Index
     previous: date
     day: date
     rules: Methodology
@@ -34,6 +49,8 @@ class Overnight:
     moves: list[Move] = field(default_factory=list)
     resets_divisor: bool = False
     cash_at_close: Decimal = ZERO
+    foreign_cash: list[Cash] = field(default_factory=list)
+    """The part of `cash_at_close` that takes the closing rates."""
     quantities_are_final: bool = False
     """A rebalance has set the quantities in force, so the day's actions move only prices."""
     given: Collection[SecurityId] = ()
@@ -42,8 +59,15 @@ class Overnight:
     """With nobody to ask, a member that an outsider absorbs is removed."""
 
     @property
+    def index(self) -> Index:
+        """The one whose decisions apply. A variant's night is its parent's, at its own prices."""
+        return self.owner.root
+
+    @property
     def weighted_by(self) -> str:
         """As the portfolio was. An amendment reaches it only at a review."""
+        if self.bases.portfolio(self.book).weights:
+            return "given"
         return self.index.methodology(self.bases.since).weighting.by
 
     def is_final(self, security: SecurityId) -> bool:
@@ -118,10 +142,29 @@ class Overnight:
             return now.rescale(self.held(security), before)
         return actual
 
-    def opening_price(self, security: SecurityId) -> Decimal:
-        """After the day's actions."""
-        price = self.price(security)
-        return carried_forward(self.book, security, price, self.previous, self.day, self.rules)
+    def deciding_price(self, security: SecurityId, price: Decimal | None = None) -> Decimal:
+        """As the parent has it, so that a variant that carries another price holds the same."""
+        price = self.price(security) if price is None else price
+        if (
+            self.owner.parent
+            and last_price(self.book, security, self.previous, self.rules) == price
+        ):
+            return (
+                last_price(self.book, security, self.previous, self.index.methodology(self.day))
+                or price
+            )
+        return price
+
+    def share_value(self, security: SecurityId, price: Decimal | None = None) -> Fraction:
+        """In the parent's currency, for deciding a quantity."""
+        rate = into_index(self.book, self.index, security, self.previous)
+        return Fraction(self.deciding_price(security, price)) * rate
+
+    def opening_value(self, security: SecurityId) -> Fraction:
+        """The same, after the day's actions."""
+        rules, price = self.index.methodology(self.day), self.deciding_price(security)
+        price = carried_forward(self.book, security, price, self.previous, self.day, rules)
+        return Fraction(price) * into_index(self.book, self.index, security, self.previous)
 
     def outstanding(self, security: SecurityId) -> int | None:
         return shares_outstanding(self.book, security, self.previous)
@@ -135,4 +178,4 @@ class Overnight:
             for fact in facts
         )
         cause = f"{cause} ({named})" if named else cause
-        return Halt(self.index.code, self.day, cause, awaits)
+        return Halt(self.owner.code, self.day, cause, awaits)

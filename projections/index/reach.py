@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from domain import events as ev
 from domain.book import Book, by_security, view
-from domain.indices import indices
+from domain.indices import ever_derived, indices, variants
 from domain.mergers import restructurings
 from domain.methodology import LOOKAHEAD_DAYS
 from domain.securities import issuers
@@ -59,6 +59,7 @@ def reach_of(book: Book, facts: Iterable[ev.Fact[ev.Event]]) -> Reach:
     reach = Reach()
     of_security: dict[SecurityId, date] = {}
     of_market: dict[str, date] = {}
+    rated = date.max
     for fact in facts:
         event = subject_of(book, fact)
         if isinstance(event, _NO_CALCULATION_READS):
@@ -67,7 +68,9 @@ def reach_of(book: Book, facts: Iterable[ev.Fact[ev.Event]]) -> Reach:
         if isinstance(event, ev.ClosePublished):
             reach.published.setdefault(event.index, []).append(event.on)
         elif isinstance(event, ev.IndexEvent):
-            reach.touch([event.index], day)
+            reach.touch([event.index, *ever_derived(book).get(event.index, ())], day)
+        elif isinstance(event, ev.RatesRecorded):
+            rated = min(rated, day)
         elif isinstance(event, ev.MarketEvent) and not _is_amendment(book, fact, event):
             of_market[event.market] = min(day, of_market.get(event.market, day))
         else:
@@ -75,10 +78,19 @@ def reach_of(book: Book, facts: Iterable[ev.Fact[ev.Event]]) -> Reach:
                 of_security[security] = min(day, of_security.get(security, day))
     _add_subscriptions(book, reach, of_security, min(of_market.values(), default=date.max))
     for market, day in of_market.items():
-        reach.touch([code for code, index in indices(book).items() if index.market == market], day)
+        reach.touch([code for code, index in indices(book).items() if market in index.markets], day)
+    if rated < date.max:
+        _add_rates(book, reach, of_security, rated)
     for security, day in of_security.items():
         reach.touch(indices_reading(book).get(security, ()), day)
     return reach
+
+
+def _add_rates(book: Book, reach: Reach, of_security: dict[SecurityId, date], day: date) -> None:
+    reach.touch((code for code, i in indices(book).items() if i.converts or i.root.converts), day)
+    for fact in book.facts(ev.ActionAnnounced, "distribution", day):
+        if fact.event.currency:
+            of_security[fact.event.security] = min(day, of_security.get(fact.event.security, day))
 
 
 def _securities(book: Book, event: ev.Event, reach: Reach) -> Iterable[SecurityId]:
@@ -163,8 +175,9 @@ def indices_reading(book: Book) -> dict[SecurityId, set[str]]:
     reading: dict[SecurityId, set[str]] = {}
     for kind in (ev.IndexCreated, ev.IndexRebalanced, ev.MembersChanged):
         for fact in book.facts(kind):
+            family = [fact.event.index, *variants(book).get(fact.event.index, ())]
             for security in fact.event.mentions():
-                reading.setdefault(security, set()).add(fact.event.index)
+                reading.setdefault(security, set()).update(family)
     for parties in set(_joined(fact.event.mentions() for fact in restructurings(book)).values()):
         codes = set().union(*(reading.get(party, ()) for party in parties))
         reading |= dict.fromkeys(parties, codes)

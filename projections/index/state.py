@@ -47,7 +47,7 @@ class Move:
     price: tuple[Decimal | None, Decimal | None] | None = None
 
 
-Awaits = Literal["price", "decision", "data", "correction"]
+Awaits = Literal["price", "rate", "decision", "data", "correction"]
 
 
 class Halt(Refusal):

@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import date
 
 from domain.book import Book, view
-from domain.calendar import calendar_of
+from domain.calendar import calendar_of, joint_calendar
 from domain.errors import Refusal
 from domain.events import PricesRecorded
 from domain.review.settings import Selection
@@ -12,17 +12,24 @@ from domain.securities import directory, profile
 from domain.statuses import endings, is_suspended, suspensions
 from domain.values import SecurityId
 from projections.market.actions import actions_on
-from projections.market.prices import GROSS, NO_CLOSES, carried_forward, closes_on, last_close
+from projections.market.prices import (
+    GROSS,
+    NO_CLOSES,
+    carried_forward,
+    closes_on,
+    joint_closes,
+    last_close,
+)
 
 _LONGEST_SILENCE = 20
 _SHARES_AND_UNITS = ("common", "preferred", "unit", None)
 
 
-def listed_on(book: Book, market: str, day: date) -> set[SecurityId]:
+def listed_on(book: Book, markets: tuple[str, ...], day: date) -> set[SecurityId]:
     """Those that still exist, and had a close in the last few weeks."""
-    calendar = calendar_of(book, market)
+    calendar = joint_calendar(book, markets)
     days = calendar.between(calendar.before(day, _LONGEST_SILENCE), day)
-    quoted = (closes.columns for each in days if (closes := closes_on(book, market, each)))
+    quoted = (closes.columns for each in days if (closes := joint_closes(book, markets, each)))
     found = set[SecurityId]().union(*{id(columns): columns for columns in quoted}.values())
     gone = {security for security, (since, _) in endings(book).items() if since <= day}
     return (found & directory(book).market_of.keys()) - gone
@@ -54,11 +61,13 @@ def returns_on(book: Book, market: str, day: date) -> dict[SecurityId, float]:
     return found
 
 
-def universe_of(book: Book, market: str, rules: Selection, day: date) -> set[SecurityId]:
+def universe_of(
+    book: Book, markets: tuple[str, ...], rules: Selection, day: date
+) -> set[SecurityId]:
     """Whose trading makes up the market's totals. A security with no class counts as a share."""
     classes = ("fund",) if rules.classes == ("fund",) else _SHARES_AND_UNITS
     return {
         security
         for security, home in directory(book).market_of.items()
-        if home == market and profile(book, security, day).share_class in classes
+        if home in markets and profile(book, security, day).share_class in classes
     }

@@ -1,29 +1,30 @@
 """The market on a day: closes, trading and actions. Facts are read a month at a time."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from domain.arithmetic import EXACT, exact, in_units, to_decimal
 from domain.book import Book, view
-from domain.calendar import DAY, month_end, month_start, months_from
+from domain.calendar import DAY, calendar_of, month_end, month_start, months_from
 from domain.events import ActionAnnounced, Fact, PricesRecorded
 from domain.ex_price import adjust
 from domain.mergers import Merger, mergers_of, restructurings, spin_offs_of
 from domain.methodology import Methodology, Returns
-from domain.securities import directory, profile
-from domain.statuses import is_suspended
+from domain.securities import directory, home_calendar, profile
+from domain.statuses import is_suspended, suspensions
 from domain.values import SecurityId
 from projections.market.actions import actions_between, actions_on
+from projections.market.rates import ANY_SOURCE, in_own_currency
 
 # How far back a stock that joins an index may last have traded.
 PRICE_MEMORY = timedelta(days=731)
 _LONGEST_WEEKEND = timedelta(days=12)
 # For questions about the market itself, where no index says how much cash to recognise.
-GROSS = Methodology(name="market", returns=Returns(type="gross"))
+GROSS = Methodology(name="market", returns=Returns(type="gross"), rates=ANY_SOURCE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +85,27 @@ def closes_on(book: Book, market: str, day: date) -> Closes | None:
     return _closes_in(book, market, month_start(day)).get(day)
 
 
+def joint_closes(book: Book, markets: tuple[str, ...], day: date) -> Closes | None:
+    return closes_on(book, markets[0], day) if len(markets) == 1 else _joint(book, markets, day)
+
+
+@view
+def _joint(book: Book, markets: tuple[str, ...], day: date) -> Closes | None:
+    each = [closes for market in markets if (closes := closes_on(book, market, day))]
+    joint = reduce(_overlaid, each) if each else None
+    return joint and replace(joint, columns=_columns(tuple(joint.columns)))
+
+
+def unpriced_market(book: Book, markets: Iterable[str], day: date) -> str | None:
+    """One that traded that day, and has no prices."""
+    lacking = (market for market in markets if closes_on(book, market, day) is None)
+    return next((market for market in lacking if calendar_of(book, market).is_open(day)), None)
+
+
+def last_priced(book: Book, markets: Iterable[str]) -> date | None:
+    return max(filter(None, (last_priced_day(book, market) for market in markets)), default=None)
+
+
 @view
 def last_priced_day(book: Book, market: str) -> date | None:
     day = book.last_date(PricesRecorded, market)
@@ -102,6 +124,9 @@ def _quoted_in(book: Book, market: str, month: date) -> frozenset[SecurityId]:
 def last_close(book: Book, security: SecurityId, day: date) -> tuple[date, Decimal] | None:
     """The last close up to `day`. A quote during a suspension is none."""
     market = directory(book).market_of[security]
+    closes = closes_on(book, market, day)
+    if closes and security not in suspensions(book) and (close := closes.get(security)):
+        return day, close
     last = min(day, last_priced_day(book, market) or date.min)
     if day - last > PRICE_MEMORY:
         return None
@@ -124,13 +149,25 @@ def last_price(book: Book, security: SecurityId, day: date, rules: Methodology) 
     return price if seen >= day else carried_forward(book, security, price, seen, day, rules)
 
 
+def going_ex(
+    book: Book, facts: Iterable[Fact[ActionAnnounced]], rules: Methodology
+) -> list[ActionAnnounced]:
+    """With any cash in another currency at the rate of the close before."""
+    return [
+        in_own_currency(book, event, home_calendar(book, event.security).before(event.on), rules)
+        if event.currency
+        else event
+        for event in (fact.event for fact in facts)
+    ]
+
+
 @exact
 def carried_forward(
     book: Book, security: SecurityId, price: Decimal, seen: date, day: date, rules: Methodology
 ) -> Decimal:
     for ex_date, actions in actions_between(book, seen + DAY, day):
         if security in actions:
-            events = [fact.event for fact in actions[security]]
+            events = going_ex(book, actions[security], rules)
             country = profile(book, security, ex_date).country
             price = rules.precision.of_price(adjust(price, events, rules.returns, country).price)
     return price
@@ -146,7 +183,7 @@ def implied_price(book: Book, merger: Merger, day: date, rules: Methodology) -> 
     if price is None:
         return None
     facts = actions_on(book, merger.on).get(merger.absorbed, ())
-    paid = [fact.event for fact in facts if fact.event.scope == "distribution"]
+    paid = [event for event in going_ex(book, facts, rules) if event.scope == "distribution"]
     country = profile(book, merger.absorbed, merger.on).country
     return (
         Fraction(adjust(price, paid, rules.returns, country).price) - merger.cash

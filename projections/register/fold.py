@@ -65,8 +65,16 @@ def _hides_any(book: Book, security: SecurityId, day: date, public_by: date) -> 
     return any(
         step.on <= day
         and (step.public_on > public_by or step.phase in (Phase.MERGER, Phase.SPIN_OFF))
-        for step in steps_of(book, security, True)
+        for step in (
+            _unusual_steps(book, security) if public_by >= day else steps_of(book, security, True)
+        )
     )
+
+
+@view
+def _unusual_steps(book: Book, security: SecurityId) -> list[Step]:
+    steps = steps_of(book, security, True)
+    return [s for s in steps if s.public_on > s.on or s.phase in (Phase.MERGER, Phase.SPIN_OFF)]
 
 
 @view

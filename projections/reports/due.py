@@ -8,11 +8,11 @@ from domain import citations as cite
 from domain import events as ev
 from domain.approvals import open_proposals, proposal_label
 from domain.book import by_security
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.citations import Rule
 from domain.errors import counted
 from domain.events.actions import ABSORBING
-from domain.indices import Index
+from domain.indices import Index, index_calendar
 from domain.mergers import mergers
 from domain.offerings import additions
 from domain.publication import official_closes
@@ -27,7 +27,7 @@ from projections.index.fold import Fold
 from projections.index.history import History
 from projections.index.state import Halt
 from projections.market.actions import actions_between
-from projections.market.prices import awaiting_listing, last_priced_day
+from projections.market.prices import awaiting_listing, last_priced
 from projections.register.floats import float_if_known
 from projections.reports.answers import Answer, Day
 from projections.reports.levels import overdue_review
@@ -69,14 +69,14 @@ def due(
         what = f"{proposal_label(fact.id)}: {fact.event.command}"
         rows.append(Due(None, None, None, "proposal", what, awaits="approval"))
     for index in chosen:
-        if preset := outdated.get(index.code):
+        if (preset := outdated.get(index.code)) and not index.parent:
             what = (
                 f"the preset has moved on; see `index amend {index.code} --methodology {preset} "
                 "--dry-run`"
             )
             rows.append(Due(index.code, None, None, "preset", what, awaits="decision"))
-        calendar = calendar_of(book, index.market)
-        priced = last_priced_day(book, index.market)
+        calendar = index_calendar(book, index)
+        priced = last_priced(book, index.markets)
         start = morning or (calendar.after(priced) if priced else index.inception)
         if start > index.last_day:
             continue
@@ -91,11 +91,14 @@ class _Agenda:
     def __init__(self, history: History, index: Index, start: date, end: date):
         self.history, self.book, self.index = history, history.book, index
         self.start, self.end = start, end
-        self.calendar = calendar_of(self.book, index.market)
+        self.calendar = index_calendar(self.book, index)
         self.describe = directory(self.book).describe
         self.last, self.halt = history.last_close(index.code)
 
     def items(self) -> Iterator[_Item]:
+        if self.index.parent:
+            yield from self._blocked()
+            return
         fold = self._yesterday()
         members = set(fold.basket.quantities if fold else self.index.creation.event.members)
         coming = self.book.facts(ev.IndexRebalanced, self.index.code, self.start)

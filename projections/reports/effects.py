@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 
-from domain.calendar import calendar_of
 from domain.events import CalendarRecorded, ClosePublished, Dated, QuotesEvent
-from domain.indices import indices
+from domain.events.markets import RatesRecorded
+from domain.indices import index_calendar, indices
 from domain.publication import official_closes
 from projections.index.fold import Fold
 from projections.index.history import History, Level, Series
 from projections.index.reach import subject_of
 from projections.index.state import Halt
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 from projections.reports.answers import Answer, Day
 
 _FURTHEST_PROJECTION = timedelta(days=400)
@@ -43,7 +43,7 @@ class Effect:
 
 def effects(before: History, after: History) -> list[Effect]:
     subjects = (subject_of(after.book, fact) for fact in after.book.pending)
-    passive = (QuotesEvent, CalendarRecorded, ClosePublished)
+    passive = (QuotesEvent, RatesRecorded, CalendarRecorded, ClosePublished)
     dates = [
         event.on
         for event in subjects
@@ -105,10 +105,10 @@ def _projected(
 ) -> tuple[Fold | None, Halt | None]:
     """The index once facts dated after the last prices have taken effect, at those prices."""
     index = indices(history.book).get(code)
-    priced = index and last_priced_day(history.book, index.market)
+    priced = index and last_priced(history.book, index.markets)
     if not index or not priced or not horizon:
         return None, None
-    calendar = calendar_of(history.book, index.market)
+    calendar = index_calendar(history.book, index)
     # Exceptional status removes a stock at the second open after it.
     day = calendar.after(min(horizon, priced + _FURTHEST_PROJECTION), 2)
     if not max(priced, index.inception) < day <= min(calendar.end, index.last_day):

@@ -1,5 +1,6 @@
 """Why an index is where it is on one day."""
 
+import math
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -7,19 +8,25 @@ from fractions import Fraction
 
 from domain import citations as cite
 from domain import events as ev
-from domain.arithmetic import figure
+from domain.arithmetic import exact, figure
 from domain.book import by_security
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.citations import Rule
 from domain.entries import Entries
-from domain.securities import directory
+from domain.ex_price import ORDINARY, cash_recognised
+from domain.indices import index_calendar
+from domain.securities import directory, profile
 from domain.statuses import episodes
 from projections.index.fold import Fold
 from projections.index.history import History
 from projections.index.state import Move
-from projections.market.prices import awaiting_listing, closes_on
+from projections.market.actions import actions_on
+from projections.market.prices import awaiting_listing, unpriced_market
+from projections.market.rates import in_own_currency
+from projections.register.steps import growth_between
 from projections.reports.answers import Answer, Day
 from projections.reports.log import Citation, cited
+from projections.reports.rates import RateUsed, rates_used
 
 _POINT_PLACES = 6
 _STATUS_RULES = {
@@ -54,6 +61,16 @@ class Contribution(Answer):
     open: Decimal
     close: Decimal
     points: Decimal
+    currency_points: Decimal
+    """The part of its points that came of its rate."""
+
+
+class Attribution(Answer):
+    """The day's move in points. Events are cash reinvested, removal prices and rounding."""
+
+    prices: Decimal
+    currency: Decimal
+    events: Decimal
 
 
 class Explanation(Answer):
@@ -68,21 +85,25 @@ class Explanation(Answer):
     contributions: list[Contribution]
     prices: list[Citation]
     back_calculated: bool
+    currency: str
+    attribution: Attribution | None
+    rates: list[RateUsed]
 
 
 def explanation(history: History, entries: Entries, code: str, day: date) -> Explanation:
     """A day that has no prices yet is explained up to its open."""
     index = history.index_on(code, day)
-    has_closed = closes_on(history.book, index.market, day) is not None
+    has_closed = unpriced_market(history.book, index.markets, day) is None
+    attribution = None
     if day == index.inception:
         fold = history.at_close(code, day)
         before = None
         contributions = []
     else:
-        fold = history.at_close(code, calendar_of(history.book, index.market).before(day))
+        fold = history.at_close(code, index_calendar(history.book, index).before(day))
         before = fold.snapshot()
         fold.open(day)
-        contributions = _closed(fold) if has_closed else []
+        contributions, attribution = _closed(fold, before.level) if has_closed else ([], None)
     moves = [*fold.moves, *_circumstances(fold, before.day if before else day - DAY)]
     names = directory(fold.book)
     book, rules = fold.book, index.methodology(day)
@@ -101,7 +122,9 @@ def explanation(history: History, entries: Entries, code: str, day: date) -> Exp
         )
         for move in moves
     ]
-    prices = book.facts(ev.PricesRecorded, fold.index.market, day, day)
+    prices = [
+        f for market in index.markets for f in book.facts(ev.PricesRecorded, market, day, day)
+    ]
     return Explanation(
         index=fold.index.code,
         date=day,
@@ -114,24 +137,55 @@ def explanation(history: History, entries: Entries, code: str, day: date) -> Exp
         contributions=contributions,
         prices=[cited(book, entries, fact) for fact in prices],
         back_calculated=index.is_back_calculated(day),
+        currency=index.currency,
+        attribution=attribution,
+        rates=rates_used(fold) if has_closed else [],
     )
 
 
-def _closed(fold: Fold) -> list[Contribution]:
+def _closed(fold: Fold, previous: Decimal) -> tuple[list[Contribution], Attribution]:
     """Close the day. The points add up to the change in level, but for its rounding."""
-    opening = fold.basket.lines()
-    divisor = Fraction(fold.divisor)
-    names = directory(fold.book)
+    basket, divisor, names = fold.basket, Fraction(fold.divisor), directory(fold.book)
+    opening = basket.lines()
+    rates = {security: Fraction(basket.rate(security)) for security in opening}
+    overnight, by_events = len(fold.moves), _cash_reinvested(fold)
     fold.close()
-    rows: list[Contribution] = []
-    for security, (held, close) in fold.basket.lines().items():
+    for move in fold.moves[overnight:]:
+        if move.security and move.quantity and move.price:
+            close, removal = (Fraction(price or 0) for price in move.price)
+            by_events += move.quantity[0] * (removal - close) * rates[move.security]
+    rows, by_prices, by_rates = [], Fraction(0), Fraction(0)
+    for security, (held, last) in basket.lines().items():
         start = opening[security][1]
-        points = figure(held * (Fraction(close) - Fraction(start)) / divisor, _POINT_PLACES)
-        ticker = names.ticker(security, fold.day)
-        rows.append(
-            Contribution(ticker=ticker, quantity=held, open=start, close=close, points=points)
-        )
-    return sorted(rows, key=lambda row: (-abs(row.points), row.ticker))
+        moved = held * (Fraction(last) - Fraction(start)) * rates[security]
+        converted = held * Fraction(last) * (Fraction(basket.rate(security)) - rates[security])
+        by_prices, by_rates = by_prices + moved, by_rates + converted
+        points = (figure(each / divisor, _POINT_PLACES) for each in (moved + converted, converted))
+        rows.append(Contribution(names.ticker(security, fold.day), held, start, last, *points))
+    prices, currency = (
+        figure(v / divisor, _POINT_PLACES) for v in (by_prices - by_events, by_rates)
+    )
+    events = figure(
+        Fraction(fold.level) - Fraction(previous) - Fraction(prices + currency), _POINT_PLACES
+    )
+    rows.sort(key=lambda row: (-abs(row.points), row.ticker))
+    return rows, Attribution(prices, currency, events)
+
+
+@exact
+def _cash_reinvested(fold: Fold) -> Fraction:
+    """At the open: the ordinary payments that an index of prices alone would have lost."""
+    book, rules, total = fold.book, fold.index.methodology(fold.day), Fraction(0)
+    for security, facts in actions_on(book, fold.day).items():
+        if held := fold.basket.quantities.get(security):
+            shares = math.prod(growth_between(book, security, fold.day - DAY, fold.day))
+            for action in (fact.event for fact in facts if fact.event.kind in ORDINARY):
+                own = in_own_currency(book, action, fold.calendar.before(fold.day), rules)
+                cash = cash_recognised(
+                    own, rules.returns, profile(book, security, fold.day).country
+                )
+                total += held * Fraction(cash * fold.basket.rate(security)) / shares
+    return total
 
 
 def _circumstances(fold: Fold, previous: date) -> Iterator[Move]:
@@ -173,7 +227,8 @@ def _repeals_taken_up(fold: Fold) -> Iterator[Move]:
     if not repeals:
         return
     days = [
-        fact.event.on for fact in fold.book.facts(ev.IndexRebalanced, fold.index.code, end=fold.day)
+        fact.event.on
+        for fact in fold.book.facts(ev.IndexRebalanced, fold.index.root.code, end=fold.day)
     ]
     if days and days[-1] == fold.day:
         since = days[-2] if len(days) > 1 else fold.index.inception

@@ -6,16 +6,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from domain.book import Book
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.events import IndexRebalanced
-from domain.indices import Index, index_named
+from domain.indices import Index, index_calendar, index_named
 from domain.publication import CloseStatus, official_closes, status
 from domain.schedule import effective_dates
 from projections.index.history import History
 from projections.index.state import Halt
 from projections.reports.answers import Answer, Day
 
-_LATER = ("back_calculated",)
+_LATER = ("currency", "back_calculated")
 
 
 class Level(Answer):
@@ -24,6 +24,7 @@ class Level(Answer):
     divisor: Decimal
     status: CloseStatus
     published_level: Decimal | None
+    currency: str
     back_calculated: bool
 
     @property
@@ -59,6 +60,7 @@ def levels(history: History, code: str, start: date = date.min, end: date = date
                 divisor=divisor,
                 status=status(close, level, divisor),
                 published_level=close.level if close else None,
+                currency=index.currency,
                 back_calculated=index.is_back_calculated(day),
             )
         )
@@ -78,6 +80,7 @@ def published_levels(
             status=status(fact.event, fact.event.level, fact.event.divisor),
             published_level=fact.event.level,
             position=fact.position,
+            currency=index.currency,
             back_calculated=index.is_back_calculated(day),
         )
         for day, fact in official.items()
@@ -87,11 +90,11 @@ def published_levels(
 
 def overdue_review(book: Book, index: Index, day: date) -> date | None:
     """The last cycle to have begun by `day`, if no portfolio has been recorded since it began."""
-    calendar = calendar_of(book, index.market)
+    calendar = index_calendar(book, index)
     schedule = index.methodology(day).schedule
     begun = effective_dates(
         schedule, calendar, max(index.inception + DAY, day - 366 * DAY), min(day, index.last_day)
     )
-    if begun and not book.facts(IndexRebalanced, index.code, begun[-1], day):
+    if begun and not book.facts(IndexRebalanced, index.root.code, begun[-1], day):
         return begun[-1]
     return None

@@ -100,10 +100,16 @@ def concerns(book: Book, event: Event, code: str) -> bool:
         return any(proposed.data.get("index") == code for proposed in event.events)
     if isinstance(event, CalculationUpgraded):
         return code in event.indices
-    if getattr(event, "index", None) is not None:
-        return bool(getattr(event, "index", None) == code)
+    index = indices(book).get(code)
+    if (named := getattr(event, "index", None)) is not None:
+        is_own = isinstance(
+            event, ev.ClosePublished | ev.RestatementDeclined | ev.LevelDisseminated
+        )
+        return named == code or bool(index and not is_own and named == index.root.code)
     if isinstance(event, MarketEvent):
-        return code in indices(book) and event.market == indices(book)[code].market
+        return bool(index and event.market in index.markets)
+    if isinstance(event, ev.RatesRecorded):
+        return bool(index and index.converts)
     return any(code in indices_reading(book).get(security, ()) for security in event.mentions())
 
 

@@ -19,6 +19,9 @@ class IndexStatus(Answer):
     back_calculated: bool
     launch: Day | None
     ceases: Day | None
+    currency: str
+    returns: str
+    parent: str | None
 
 
 def index_statuses(history: History) -> list[IndexStatus]:
@@ -36,6 +39,9 @@ def index_statuses(history: History) -> list[IndexStatus]:
                 back_calculated=bool(last and index.is_back_calculated(last.date)),
                 launch=index.launch,
                 ceases=None if index.last_day == date.max else index.last_day,
+                currency=index.currency,
+                returns=index.methodology(date.max).returns.type,
+                parent=index.parent.code if index.parent else None,
             )
         )
     return rows

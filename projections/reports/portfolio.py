@@ -5,9 +5,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
-from domain.arithmetic import weights
+from domain.arithmetic import figure, weights
 from domain.events.securities import STATUS_WORDS
-from domain.securities import directory
+from domain.securities import currency_of, directory, home_calendar
 from domain.statuses import episodes
 from domain.values import SecurityId
 from projections.index.fold import Fold
@@ -26,6 +26,10 @@ class Constituent(Answer):
     weight: Decimal
     status: str | None
     weighting_factor: Fraction | None
+    market: str
+    currency: str
+    rate: Decimal
+    """What a unit of its currency is worth in the index's."""
 
 
 class Portfolio(Answer):
@@ -36,6 +40,7 @@ class Portfolio(Answer):
     divisor: Decimal
     constituents: list[Constituent]
     back_calculated: bool
+    currency: str
 
 
 def portfolio(history: History, code: str, day: date, at: Moment = "close") -> Portfolio:
@@ -48,6 +53,7 @@ def portfolio(history: History, code: str, day: date, at: Moment = "close") -> P
         divisor=fold.shown_divisor,
         constituents=constituents(fold, at),
         back_calculated=fold.index.is_back_calculated(day),
+        currency=fold.index.currency,
     )
 
 
@@ -70,6 +76,9 @@ def constituents(fold: Fold, at: Moment) -> list[Constituent]:
             weighting_factor=(
                 fold.bases.weighting_factor(book, security, fold.day, lines[security][0])
             ),
+            market=names.market_of[security],
+            currency=currency_of(book, security),
+            rate=figure(fold.basket.rate(security)),
         )
         for security in ordered
     ]
@@ -82,7 +91,9 @@ def conditions(fold: Fold, at: Moment) -> dict[SecurityId, str]:
     """Why a member's price or standing is not the usual one."""
     members, found = fold.basket.quantities, {}
     if at == "close":
-        found = dict.fromkeys(members.keys() - fold.basket.closes.columns.keys(), NOT_TRADED)
+        for security in members.keys() - fold.basket.closes.columns.keys():
+            is_open = home_calendar(fold.book, security).is_open(fold.day)
+            found[security] = NOT_TRADED if is_open else "market closed"
     for fact in awaiting_listing(fold.book, fold.day):
         if fact.event.other in members:
             found |= dict.fromkeys(fact.event.mentions(), STATUS_WORDS["reorganising"])

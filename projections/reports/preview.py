@@ -7,10 +7,9 @@ from fractions import Fraction
 
 from domain.arithmetic import figure, weights
 from domain.book import Book
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.citations import Rule
-from domain.indices import Index, index_named
+from domain.indices import Index, index_calendar, index_named
 from domain.methodology import Methodology
 from domain.performance import turnover
 from domain.review.verdicts import Verdict
@@ -117,9 +116,7 @@ def preview(book: Book, review: Review) -> Preview:
 
 def off_schedule(index: Index, book: Book, effective: date) -> list[Caution]:
     schedule = index.methodology(effective).schedule
-    if schedule.kind == "none" or is_scheduled(
-        schedule, calendar_of(book, index.market), effective
-    ):
+    if schedule.kind == "none" or is_scheduled(schedule, index_calendar(book, index), effective):
         return []
     words = (
         f"{effective} is not the first day of one of {index.code}'s cycles; see `rebalance dates`"
@@ -158,7 +155,12 @@ def _lines(
         for s, (now, _) in lines.items()
         if growth[s] == 1 or index.methodology(review.rebalance.on).weighting.by == "float_value"
     ):
-        return lines, weights({s: now * Fraction(price) for s, (now, price) in lines.items()})
+        return lines, weights(
+            {
+                s: now * Fraction(price) * Fraction(basket.rate(s))
+                for s, (now, price) in lines.items()
+            }
+        )
     capped = {security for security in struck if review.weighted[security].cap}
     ordered = sorted(struck, key=directory(book).ticker)
     return lines, weights(

@@ -7,10 +7,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from domain.arithmetic import figure, text
-from domain.calendar import calendar_of
 from domain.entries import Entries
 from domain.errors import Refusal
-from domain.indices import index_named
+from domain.indices import index_calendar, index_named
 from domain.securities import directory
 from projections.index.fold import Fold
 from projections.index.history import History
@@ -70,9 +69,7 @@ def reconciliation(
     )
     index = index_named(history.book, code)
     last, halt = history.last_close(index.code)
-    next_open = (
-        calendar_of(history.book, index.market).after(last.date) if last else index.inception
-    )
+    next_open = index_calendar(history.book, index).after(last.date) if last else index.inception
     compared, days, skipped = _Comparison(tolerances), [], 0
     for official in _by_day(officials):
         has_closed = last is not None and official.day <= last.date

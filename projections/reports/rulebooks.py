@@ -53,7 +53,9 @@ def rulebook_comparison(
             except Refusal as refusal:
                 problems.append(str(refusal))
         values = {
-            s: computed.floating.quantity * Fraction(fold.basket.price(s))
+            s: computed.floating.quantity
+            * Fraction(fold.basket.price(s))
+            * Fraction(fold.basket.rate(s))
             for s, computed in floats.items()
         }
         sides.append((floats, weights(values)))

@@ -8,16 +8,16 @@ from fractions import Fraction
 from typing import Any
 
 from domain.book import Book
-from domain.calendar import LATEST, calendar_of
+from domain.calendar import LATEST, joint_calendar
 from domain.errors import Refusal
 from domain.events import IndexCreated, IndexRebalanced
-from domain.indices import indices
+from domain.indices import indices, require_one_currency
 from domain.methodology import Methodology
 from domain.schedule import effective_dates
 from projections.index.fold import Fold, followed_portfolio
 from projections.index.history import History, Level
 from projections.index.turnover import turnover_into
-from projections.market.prices import last_priced_day
+from projections.market.prices import last_priced
 from projections.review.by_rule import first_review, run_by_rule, unfilled
 from projections.review.occasion import Occasion, Parents
 from projections.review.review import review
@@ -38,11 +38,16 @@ class Backtest:
     portfolios: Sequence[Decided] = ()
     """The first is in force on `start`. Without any, a review chooses it."""
 
+    @property
+    def markets(self) -> tuple[str, ...]:
+        return self.methodology.markets or (self.market,)
+
     def closes(self, book: Book) -> Iterator[tuple[Level, Fraction]]:
         """Each with the part of the portfolio that a rebalance turned over that morning."""
-        end = min(self.end, last_priced_day(book, self.market) or date.min)
+        end = min(self.end, last_priced(book, self.markets) or date.min)
         if end < self.start:
             raise Refusal(f"{self.market} has no prices from {self.start} to {self.end}")
+        require_one_currency(book, self.methodology)
         creation = self._creation(book, end)
         later = [IndexRebalanced.model_validate({"index": _CODE} | p) for p in self.portfolios[1:]]
         days = {rebalance.on for rebalance in later}
@@ -57,10 +62,10 @@ class Backtest:
             last = fold.snapshot()
 
     def _creation(self, book: Book, end: date) -> IndexCreated:
-        rules, calendar = self.methodology, calendar_of(book, self.market)
+        rules, calendar = self.methodology, joint_calendar(book, self.markets)
         first = calendar.on_or_after(self.start)
         creation = unfilled(
-            _CODE, self.market, rules, first, base_level=self.base_level, launch=LATEST
+            _CODE, self.markets[0], rules, first, base_level=self.base_level, launch=LATEST
         )
         if self.portfolios:
             return creation.model_copy(update={"quantities": {}, **self.portfolios[0], "on": first})

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.errors import Refusal
 from domain.events import IndexCreated, IndexRebalanced
-from domain.indices import indices
+from domain.indices import index_calendar, indices
 from domain.methodology import Methodology
 from domain.schedule import effective_dates
 from projections.index.fold import Fold
@@ -32,7 +32,7 @@ def unfilled(code: str, market: str, rules: Methodology, day: date, **more: obje
 def first_review(history: History, creation: IndexCreated) -> tuple[IndexCreated, Review]:
     """From the first day's own data."""
     book, day = history.book.with_pending([creation]), creation.on
-    calendar_of(book, creation.market).require_open(day)
+    index_calendar(book, indices(book)[creation.index]).require_open(day)
     occasion = Occasion(book, indices(book)[creation.index], day, day, day, day)
     first = review(replace(occasion, parent=Parents(history).of(occasion)))
     chosen = {"quantities": first.rebalance.quantities, "bases": first.rebalance.bases or None}
@@ -76,7 +76,10 @@ def run_by_rule(
 def launch_reviews(history: History, creation: IndexCreated) -> list[Review]:
     """Those that take effect before the launch."""
     assert creation.launch is not None
-    calendar, taken = calendar_of(history.book, creation.market), list[Review]()
+    calendar, taken = (
+        index_calendar(history.book, indices(history.book)[creation.index]),
+        list[Review](),
+    )
     days = effective_dates(
         creation.methodology.schedule, calendar, creation.on + DAY, creation.launch - DAY
     )

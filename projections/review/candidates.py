@@ -6,7 +6,6 @@ from fractions import Fraction
 
 from domain import citations as cite
 from domain.book import Book
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.errors import Refusal
 from domain.events import CandidateRefused
@@ -22,7 +21,7 @@ from domain.statuses import endings, episodes, exit_by_rule, exits
 from domain.values import SecurityId
 from projections.index.members import dropouts
 from projections.market.listings import listed_on
-from projections.market.prices import NO_CLOSES, Closes, awaiting_listing, closes_on
+from projections.market.prices import NO_CLOSES, Closes, awaiting_listing, joint_closes
 from projections.review.fields import Fields
 from projections.review.occasion import Occasion
 
@@ -35,7 +34,7 @@ def candidates_for(
 ) -> list[Candidate]:
     book, index, cutoff, members = occasion.book, occasion.index, occasion.cutoff, occasion.members
     names = directory(book)
-    closes = closes_on(book, index.market, occasion.traded_on) or NO_CLOSES
+    closes = joint_closes(book, index.markets, occasion.traded_on) or NO_CLOSES
     changes = member_changes(book, index.code).get(occasion.effective, ())
     added = {s: f"added by decision {fact.label}" for fact in changes for s in fact.event.added}
     considered = {*members, *added}
@@ -43,7 +42,7 @@ def candidates_for(
         considered |= {s for s, record in records.items() if record.days_traded}
         considered |= closes.columns.keys() & names.market_of.keys()
     if rules.kind == "ranked":
-        considered |= listed_on(book, index.market, occasion.traded_on)
+        considered |= listed_on(book, index.markets, occasion.traded_on)
     barred = _barred(book, index, cutoff, closes, members)
     if occasion.parent is not None and rules.parent:
         barred |= dict.fromkeys(
@@ -143,12 +142,11 @@ def _barred(
     barred: dict[SecurityId, str] = dict.fromkeys(
         closes.in_recovery, cite.ELIGIBILITY("COTAHIST shows its issuer in recovery")
     )
-    calendar = calendar_of(book, index.market)
     for episode in episodes(book):
         if episode.covers(day) and episode.status == "exceptional":
             barred[episode.security] = cite.ELIGIBILITY("under exceptional status")
         elif episode.covers(day) and episode.status == "suspended":
-            leaving = exit_by_rule(episode, index, calendar)
+            leaving = exit_by_rule(book, episode, index)
             if episode.security not in members or (leaving and leaving.day <= day):
                 barred[episode.security] = cite.EXCEPTIONAL_STATUS(
                     f"suspended since {episode.start}"

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from domain.book import Book
-from domain.calendar import calendar_of
 from domain.cautions import Caution
 from domain.events import IndexRebalanced
-from domain.indices import index_named
+from domain.indices import index_calendar, index_named
 from domain.review.settings import Selection
 from domain.review.verdicts import Verdict
 from domain.schedule import is_scheduled
@@ -65,10 +64,8 @@ def doubts_of_rules(occasion: Occasion, rules: Selection, chosen: int) -> Iterat
         words = f"only {chosen} stocks qualify on {day} for {code}'s {rules.count} places"
         yield Caution("short-count", words, index=code)
     if rules.parent:
-        parent = index_named(book, rules.parent)
-        is_due = is_scheduled(
-            parent.methodology(day).schedule, calendar_of(book, parent.market), day
-        )
+        parent = index_named(book, rules.parent).root
+        is_due = is_scheduled(parent.methodology(day).schedule, index_calendar(book, parent), day)
         if (
             is_due
             and day > parent.inception

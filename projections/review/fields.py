@@ -22,7 +22,8 @@ from domain.securities import directory, issuers, profile
 from domain.values import SecurityId
 from projections.market.attributes import attribute, attribute_names
 from projections.market.listings import first_quotes, listed_on, returns_on, universe_of
-from projections.market.prices import closes_on, last_price
+from projections.market.prices import GROSS, closes_on, going_ex, last_price
+from projections.market.rates import into_index
 from projections.market.trading import values_traded
 from projections.register.floats import shares_outstanding
 from projections.register.steps import growth_between
@@ -63,7 +64,10 @@ class Fields:
 
     def _price(self, security: SecurityId) -> Fraction | None:
         price = last_price(self.book, security, self.day, self.rules)
-        return None if price is None else Fraction(price)
+        return None if price is None else Fraction(price) * self._rate(security, self.day)
+
+    def _rate(self, security: SecurityId, day: date) -> Fraction:
+        return into_index(self.book, self.index, security, day)
 
     def _worth(self, security: SecurityId, shares: int | None) -> Fraction | None:
         price = None if shares is None else self._price(security)
@@ -92,8 +96,8 @@ class Fields:
 
     @cached_property
     def _listed(self) -> set[SecurityId]:
-        universe = universe_of(self.book, self.index.market, self.rules.selection, self.day)
-        return universe & listed_on(self.book, self.index.market, self.day)
+        universe = universe_of(self.book, self.index.markets, self.rules.selection, self.day)
+        return universe & listed_on(self.book, self.index.markets, self.day)
 
     @cached_property
     def _percentiles(self) -> dict[tuple[SecurityId, ...], Fraction]:
@@ -129,7 +133,7 @@ class Fields:
         return (self.day - since).days if since and since <= self.day else None
 
     def _dividend_yield(self, security: SecurityId) -> Fraction | None:
-        price = self._price(security)
+        price = last_price(self.book, security, self.day, self.rules)
         if not price:
             return None
         since = months_before(self.day, self.rules.windows.dividend_months)
@@ -142,27 +146,37 @@ class Fields:
         for fact in by_security(self.book, ActionAnnounced, "distribution").get(security, ()):
             action = fact.event
             if since < action.on <= self.day and action.kind in ORDINARY:
-                amount = Fraction(action.amount or 0) * repeals.get((action.on, action.kind), 1)
+                gross = (
+                    self.rules.model_copy(update={"returns": GROSS.returns})
+                    if action.currency
+                    else GROSS
+                )
+                (own,) = going_ex(self.book, [fact], gross)
+                amount = Fraction(own.amount or 0) * repeals.get((action.on, action.kind), 1)
                 paid += amount / math.prod(
                     growth_between(self.book, security, action.on - DAY, self.day)
                 )
-        return paid / price * Fraction(12, self.rules.windows.dividend_months)
+        return paid / Fraction(price) * Fraction(12, self.rules.windows.dividend_months)
 
     def _value_traded(self, security: SecurityId) -> Fraction | None:
         days = self._traded(self._market(security))
-        values = [trading.get(security) for trading in days]
-        if all(value is None for value in values):
+        if all(security not in trading for trading in days.values()):
             return None
-        ordered = sorted(value or 0 for value in values)
+        values: list[int | Fraction] = [trading.get(security, 0) for trading in days.values()]
+        if self.index.converts:
+            values = [
+                value * self._rate(security, day) for day, value in zip(days, values, strict=True)
+            ]
+        ordered = sorted(values)
         middle = ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]
         return Fraction(middle, 2 * 10**VALUE_SCALE)
 
     @cached_property
-    def _traded(self) -> Callable[[str], list[dict[SecurityId, int]]]:
+    def _traded(self) -> Callable[[str], dict[date, dict[SecurityId, int]]]:
         @cache
-        def of_market(market: str) -> list[dict[SecurityId, int]]:
+        def of_market(market: str) -> dict[date, dict[SecurityId, int]]:
             days = self._window(market, "value_traded", self.rules.windows.value_traded_days)
-            return [values_traded(self.book, market, day) for day in days]
+            return {day: values_traded(self.book, market, day) for day in days}
 
         return of_market
 

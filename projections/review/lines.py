@@ -3,21 +3,26 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from fractions import Fraction
+from itertools import groupby
 from typing import NamedTuple
 
-from domain.arithmetic import ONE, figure, to_decimal
+from domain.arithmetic import EXACT, ONE, figure, to_decimal
+from domain.book import Book, view
 from domain.calendar import DAY
 from domain.cautions import Caution
 from domain.errors import Refusal, refuse_if
-from domain.events import Basis
+from domain.events import ActionAnnounced, Basis, Fact
+from domain.ex_price import adjust
 from domain.mergers import restructurings
 from domain.review.verdicts import Candidate
 from domain.review.weighting import Line, Weighted, weigh
 from domain.securities import directory, issuers
 from domain.values import SecurityId
-from projections.market.prices import awaiting_listing, last_price
+from projections.index.actions import why_kept_out
+from projections.market.prices import GROSS, awaiting_listing, last_price
+from projections.market.rates import into_index
 from projections.register.floats import shares_outstanding
 from projections.register.steps import growth_between
 from projections.review.occasion import Occasion
@@ -81,10 +86,10 @@ class Lines:
                 weight=weight, quantity=int(whole[parent].quantity * ratio)
             )
             weighted[parent] = weighted[parent]._replace(weight=weighted[parent].weight - weight)
-            in_force = occasion.current.bases.of.get(child) if occasion.current else None
-            self.bases[child] = Basis(
-                as_of=occasion.cutoff, passing=in_force.passing if in_force else None
-            )
+            self.bases[child] = Basis(as_of=occasion.cutoff)
+        for child in weighted.keys() & occasion.members:
+            if occasion.current and occasion.current.bases.is_passing(child):
+                self.bases[child] = Basis(as_of=occasion.cutoff, passing=True)
         for security in lines if occasion.rules.weighting.by == "float_value" else ():
             factor = weighted[security].factor
             self.bases[security] = self.bases[security].model_copy(
@@ -129,7 +134,8 @@ class Lines:
             ticker = directory(self.occasion.book).ticker(security, self.occasion.cutoff)
             raise Refusal(f"{ticker} has no price up to {self.occasion.struck_on}")
         self.prices[security] = price
-        return Fraction(price)
+        book, index = self.occasion.book, self.occasion.index
+        return Fraction(price) * into_index(book, index, security, self.occasion.weighted_on)
 
 
 def _weighting_price(occasion: Occasion, security: SecurityId) -> Decimal | None:
@@ -144,16 +150,36 @@ def _weighting_price(occasion: Occasion, security: SecurityId) -> Decimal | None
     if price is None or day == reference:
         return price or last_price(book, security, reference, rules)
     first, last = sorted((day, reference))
-    growth = math.prod(growth_between(book, security, first, last), start=Fraction(1))
-    # A child that is weighted apart is no part of its parent's price, and one that is not, is.
-    events = (fact.event for fact in restructurings(book) if first < fact.event.on <= last)
-    given = sum(
-        (event.ratio or 0) * Fraction(event.price or 0)
-        for event in events
-        if event.security == security
-    )
-    if growth == 1 and not given:
+    days = [
+        [fact.event for fact in facts]
+        for _, facts in groupby(_capital_changes(book).get(security, ()), lambda f: f.event.on)
+    ]
+    days = [events for events in days if first < events[0].on <= last]
+    if day < reference:
+        with localcontext(EXACT):
+            for events in days:
+                price = adjust(price, events, GROSS.returns, "").price
         return price
-    return to_decimal(
-        (Fraction(price) - given) / growth if day < reference else Fraction(price) * growth + given
-    )
+    # All that one share has become by then, with the children that the new portfolio takes in.
+    worth, shares = Fraction(0), Fraction(1)
+    for events in days:
+        ex_date = events[0].on
+        for event in events:
+            if event.other and event.ratio and not why_kept_out(book, occasion.index, event):
+                grown = math.prod(growth_between(book, event.other, ex_date, day))
+                own = last_price(book, event.other, day, rules) or 0
+                worth += shares * event.ratio * grown * Fraction(own)
+        shares *= math.prod(growth_between(book, security, ex_date - DAY, ex_date))
+    return to_decimal(worth + shares * Fraction(price)) if days else price
+
+
+@view
+def _capital_changes(book: Book) -> dict[SecurityId, list[Fact[ActionAnnounced]]]:
+    """Each stock's splits, bonuses, subscriptions and spin-offs, in date order."""
+    spin_offs = (fact for fact in restructurings(book) if fact.event.kind == "spin_off")
+    found: dict[SecurityId, list[Fact[ActionAnnounced]]] = {}
+    for fact in sorted(
+        (*book.facts(ActionAnnounced, "shares"), *spin_offs), key=lambda f: f.event.on
+    ):
+        found.setdefault(fact.event.security, []).append(fact)
+    return found

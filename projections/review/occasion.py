@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 from domain.book import Book
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.events import IndexRebalanced
-from domain.indices import Index, index_named
+from domain.indices import Index, index_calendar, index_named
 from domain.methodology import Methodology
 from domain.schedule import reference_date, weighting_date
 from domain.values import SecurityId
@@ -30,7 +31,7 @@ class Occasion:
 
     @classmethod
     def scheduled(cls, book: Book, index: Index, effective: date) -> "Occasion":
-        schedule, calendar = index.methodology(effective).schedule, calendar_of(book, index.market)
+        schedule, calendar = index.methodology(effective).schedule, index_calendar(book, index)
         cutoff = reference_date(schedule, calendar, effective)
         return cls(
             book, index, effective, cutoff, cutoff, weighting_date(schedule, calendar, effective)
@@ -40,9 +41,13 @@ class Occasion:
     def rules(self) -> Methodology:
         return self.index.methodology(self.effective)
 
-    @property
+    @cached_property
     def members(self) -> Collection[SecurityId]:
-        return self.current.basket.quantities.keys() if self.current else ()
+        """Without a child that is leaving after its first close."""
+        if self.current is None:
+            return ()
+        basket, bases = self.current.basket, self.current.bases
+        return {s for s in basket.quantities if s in basket.carried or not bases.is_passing(s)}
 
     @property
     def struck_on(self) -> date:
@@ -68,8 +73,9 @@ class Parents:
         code, day, book = occasion.rules.selection.parent, occasion.effective, self.history.book
         if code is None:
             return None
-        parent = index_named(book, code)
-        calendar = calendar_of(book, parent.market)
+        parent = index_named(book, code).root
+        code = parent.code
+        calendar = index_calendar(book, parent)
         day = calendar.before(day + DAY)
         if self.history.index_on(code, day).inception == day:
             return parent.creation.event.members

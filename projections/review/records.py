@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from domain import citations as cite
 from domain.book import Book
-from domain.calendar import Calendar, calendar_of
+from domain.calendar import Calendar
 from domain.cautions import Caution
 from domain.errors import refuse_if
 from domain.events import FloatReduced
@@ -162,10 +162,11 @@ class Records:
 
     def _lifted(self) -> dict[SecurityId, date]:
         """Manual 3.2: after a restriction is lifted, only the later record counts."""
-        calendar = calendar_of(self.book, self.index.market)
         lifted = {}
         for episode in sorted(episodes(self.book), key=lambda episode: episode.end):
-            if self.start < episode.end <= self.end and exit_by_rule(episode, self.index, calendar):
+            if self.start < episode.end <= self.end and exit_by_rule(
+                self.book, episode, self.index
+            ):
                 lifted[episode.security] = episode.end
                 self._note(
                     episode.security,

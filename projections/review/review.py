@@ -6,12 +6,12 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from domain.calendar import DAY, calendar_of
+from domain.calendar import DAY
 from domain.cautions import Caution
 from domain.entries import canonical, event_data, sha256
 from domain.errors import Refusal, refuse_if
 from domain.events import IndexRebalanced
-from domain.indices import index_named
+from domain.indices import index_calendar, with_a_portfolio
 from domain.methodology import Methodology
 from domain.review.selection import select
 from domain.review.settings import Selection
@@ -27,7 +27,7 @@ from domain.values import SecurityId
 from projections.index.fold import Fold
 from projections.index.history import History
 from projections.market.listings import universe_of
-from projections.market.prices import closes_on
+from projections.market.prices import unpriced_market
 from projections.review.candidates import candidates_for, measure
 from projections.review.doubts import doubts, doubts_of_rules
 from projections.review.fields import Fields, require_known_fields
@@ -68,8 +68,8 @@ def review_of(
 ) -> Review:
     """A preview uses the data up to its own date, which is `released` if that is exceptional."""
     book = history.book
-    index = index_named(book, code)
-    calendar = calendar_of(book, index.market)
+    index = with_a_portfolio(book, code)
+    calendar = index_calendar(book, index)
     calendar.require_open(effective)
     if effective <= index.inception:
         raise Refusal(
@@ -101,11 +101,11 @@ def review(occasion: Occasion) -> Review:
         occasion.effective,
         occasion.cutoff,
     )
-    calendar, rules = calendar_of(book, index.market), _rules(occasion)
+    calendar, rules = index_calendar(book, index), _rules(occasion)
     require_known_fields(book, rules)
     records, warnings = _records(occasion, rules)
     for day, meaning in ((occasion.weighted_on, "weighting"), (occasion.traded_on, "reference")):
-        if closes_on(book, index.market, day) is None:
+        if unpriced_market(book, index.markets, day):
             meaning = "reference" if day == cutoff else meaning
             raise Refusal(f"the review needs the prices of its {meaning} date, {day}; import them")
     annual = is_annual(rules.schedule, calendar, effective)
@@ -153,7 +153,7 @@ def review(occasion: Occasion) -> Review:
 
 def _rules(occasion: Occasion) -> Methodology:
     """Between selections the members are kept. With none to keep, every listed stock is taken."""
-    rules, calendar = occasion.rules, calendar_of(occasion.book, occasion.index.market)
+    rules, calendar = occasion.rules, index_calendar(occasion.book, occasion.index)
     selection = rules.selection
     if occasion.current is None and selection.kind == "members":
         selection = selection.model_copy(update={"kind": "ranked"})
@@ -168,9 +168,7 @@ def _records(
     if not rules.measures_trading:
         return {}, []
     book, index = occasion.book, occasion.index
-    universe = universe_of(book, index.market, rules.selection, occasion.cutoff)
-    window = window_of(
-        index, calendar_of(book, index.market), occasion.effective, occasion.traded_on
-    )
+    universe = universe_of(book, index.markets, rules.selection, occasion.cutoff)
+    window = window_of(index, index_calendar(book, index), occasion.effective, occasion.traded_on)
     records = Records(book, index, window, universe)
     return records.measured(), records.wrapped()

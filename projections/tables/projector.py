@@ -1,6 +1,6 @@
 """One entry's changes to the read tables. Only what the entry reaches is calculated again."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from domain.arithmetic import figure, text
 from domain.book import Book, view
 from domain.calendar import DAY
 from domain.free_float import RULEBOOKS
-from domain.indices import Index, indices
+from domain.indices import Index, ever_derived, ever_existed, indices, variants
 from domain.methodology import FreeFloat
 from domain.publication import official_closes, status
 from domain.securities import directory
@@ -42,6 +42,7 @@ _NOTICED = (
     ev.TickerRenamed,
     ev.CalendarOverridden,
     ev.IndexCreated,
+    ev.IndexDerived,
     ev.MethodologyAmended,
     ev.IndexRebalanced,
     ev.MembersChanged,
@@ -49,6 +50,17 @@ _NOTICED = (
     ev.PreviewReleased,
     ev.TreatmentChosen,
     ev.RestatementDeclined,
+)
+
+
+_SHARED = (
+    ev.MethodologyAmended,
+    ev.IndexRebalanced,
+    ev.MembersChanged,
+    ev.IndexCeased,
+    ev.PreviewReleased,
+    ev.TreatmentChosen,
+    ev.RemovalDecided,
 )
 
 
@@ -76,7 +88,7 @@ class Portion:
             return False
         if layout.subject == "security":
             return self.market_tables and subject.isdecimal() and len(subject) < 18
-        return self.has(subject) and bool(book.recorded(ev.IndexCreated, subject))
+        return self.has(subject) and ever_existed(book, subject)
 
 
 EVERYTHING = Portion()
@@ -179,7 +191,15 @@ class _IndexRows:
 
     def _lines(self, snapshot: Snapshot) -> dict[str, tuple[SecurityId, int]]:
         names = directory(self.book)
-        return {names.ticker(s, snapshot.day): (s, held) for s, held in snapshot.quantities.items()}
+        tickers = {
+            security: names.ticker(security, snapshot.day) for security in snapshot.quantities
+        }
+        if len(set(tickers.values())) < len(tickers):
+            bearers = Counter(tickers.values())
+            tickers |= {
+                s: f"{t}@{names.market_of[s]}" for s, t in tickers.items() if bearers[t] > 1
+            }
+        return {tickers[s]: (s, held) for s, held in snapshot.quantities.items()}
 
 
 @view
@@ -265,8 +285,10 @@ def _announce(
     for fact in facts:
         event = fact.event
         if isinstance(event, ev.FactCancelled):
-            old = tables.rows("notices", book.fact(event.fact).label, date.min, date.max)
-            update.replace("notices", old, ())
+            gone = book.fact(event.fact)
+            heirs = ever_derived(book).get(getattr(gone.event, "index", ""), ())
+            for name in (gone.label, *(f"{gone.label} {code}" for code in heirs)):
+                update.replace("notices", tables.rows("notices", name, date.min, date.max), ())
         elif isinstance(event, ev.LevelDisseminated):
             row = {"index": event.index, "date": event.on, "time": event.at.isoformat()}
             values = {"level": text(event.level), "divisor": text(event.divisor)}
@@ -283,3 +305,10 @@ def _announce(
                 "text": directory(book).describe(event),
             }
             update.replace("notices", (), [notice])
+            # A variant's subscribers hear what is decided for its parent.
+            for code in (
+                variants(book).get(str(notice["index"]), ()) if isinstance(event, _SHARED) else ()
+            ):
+                update.replace(
+                    "notices", (), [notice | {"fact": f"{fact.label} {code}", "index": code}]
+                )

@@ -134,3 +134,31 @@ def test_moexs_earlier_reviews_fit_its_caps():
         if any(abs(weights[n].weight - Fraction(r["weight"])) > 0.0003 for n, r in enumerate(rows)):
             misfits.append(day)
     assert misfits == ["2016-12-16", "2018-09-21", "2020-06-19"]
+
+
+def test_the_rts_is_the_imoex_in_dollars(tmp_path):
+    ledger, closes = Ledger(tmp_path), table("rts/official-levels.csv")
+    ledger("init --market XMOS")
+    days = {
+        row["date"]
+        for row in ledger(f"calendar show --from {closes[0]['date']} --to {closes[-1]['date']}")
+    }
+    for day in sorted(days ^ {row["date"] for row in closes}):
+        ledger(f"calendar {'close' if day in days else 'open'} --on {day} --reason exchange")
+    ledger.imports(
+        "prices", "date,ticker,close", [(r["date"], "BASKET", r["imoex_rub"]) for r in closes]
+    )
+    given = [
+        (row["in_force_from"], "USD", "RUB", row["rub_per_usd"]) for row in table("rts/rates.csv")
+    ]
+    ledger.imports("rates", "date,base,quote,rate", given, "--source CBR --shift-days -1")
+    rules = ledger.file('name = "IMOEX"\nprecision = { level = 2, rounding = "half-up" }')
+    ledger.index("IMOEX", closes[0]["date"], rules, "--divisor 1", BASKET=1)
+    ledger(f"index derive RTS --from IMOEX --currency USD --base-level {closes[0]['rts_usd']}")
+    levels = ledger.levels("RTS")
+    misfits = [
+        r["date"]
+        for r in closes
+        if abs(levels[r["date"]] - Decimal(r["rts_usd"])) > Decimal("0.01")
+    ]
+    assert (len(levels) - 1, misfits) == (133, ["2024-08-05", "2024-08-09", "2024-08-14"])

@@ -29,7 +29,8 @@ class Market:
         self.now, self.day = 0, FIRST_COUNT
         self.companies, self.children = {}, 0
         self.commands, self.counts, self.filings, self.prices = [], [], [], []
-        self.floats, self.quantities, self.levels = {}, {}, {}
+        self.floats, self.quantities, self.levels, self.values = {}, {}, {}, {}
+        self.idle = {}
         self.indices = [Index(rulebook) for rulebook in RULEBOOKS]
         for letter in "ABCDEFG":
             self._found(letter)
@@ -70,6 +71,9 @@ class Market:
 
     def _session(self):
         self._maintain_indices()
+        closes = {ticker: company.price for ticker, company in self.companies.items()}
+        # What is added at a close is held through any holiday that follows.
+        self.idle[self.day] = self.indices[0].value(closes)
         # Between a review's dates, only what changes every holding alike is beyond dispute.
         is_frozen = self.review - 2 < self.now <= self.review
         free = [c for c in self.companies.values() if c.busy_until < self.now]
@@ -243,6 +247,7 @@ class Market:
             index.level *= index.value(prices) / opened if opened else 1
             key = index.rulebook, self.day
             self.levels[key] = index.level
+            self.values[key] = opened, index.value(prices)
             self.quantities[key] = {ticker: line.quantity for ticker, line in index.lines.items()}
             self.floats[key] = {
                 ticker: (company.shares, company.floating(index.rulebook))

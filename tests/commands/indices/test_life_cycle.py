@@ -362,3 +362,94 @@ def test_schedules(market, schedule, days):
 def test_a_preset_reads_back_as_it_is_printed(preset):
     rules = read_methodology(preset)[0]
     assert methodology_in(as_toml(rules), preset) == rules
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "action add merger B --ex-date 2025-02-26 --other A --ratio 1",
+        "index change X --effective 2025-02-26 --drop B",
+        "security remove B --on 2025-02-25",
+    ],
+)
+def test_a_stock_found_to_have_left_before_the_weighting_day_does_not_come_back(market, event):
+    create(market, MONTHLY, TOP_THREE, EQUAL)
+    trade(market)
+    market.review("X", EFFECTIVE)
+    market(f"{event} --reason late")
+    assert weights(market, EFFECTIVE) == thirds("ACD")
+
+
+def test_a_child_at_zero_outlasts_its_parents_place_and_then_stays_out(market):
+    create(market, MONTHLY, TOP_THREE, EQUAL, 'treatments.spin_off = "zero-price"')
+    market("action add spin_off C --ex-date 2025-02-28 --other KID --ratio 1 --price 3")
+    trade(market, "2025-02-24..2025-02-27", F=100)
+    trade(market, "2025-02-28..2025-03-05", F=100, C=7)
+    trade(market, "2025-03-06..2025-03-07", F=100, C=7, KID=3)
+    market.review("X", EFFECTIVE)
+    assert [round(level, 4) for level in market.levels("X").values()][-3:] == [900, 1000, 1000]
+    assert weights(market, "2025-03-07") == thirds("ABF")
+
+
+def test_a_child_that_is_leaving_on_the_reference_date_is_not_kept(market):
+    market.index(
+        "X",
+        "2025-02-03",
+        market.file(f'name = "X"\n{MONTHLY}\ntreatments.spin_off = "zero-price"'),
+        A=60,
+    )
+    market("action add spin_off A --ex-date 2025-02-24 --other KID --ratio 1 --price 3")
+    trade(market, A=7, KID=3)
+    market.review("X", EFFECTIVE)
+    assert market.lines("X", EFFECTIVE) == {"A": 60}
+
+
+def test_an_entrant_among_loaded_weights_is_on_their_scale(market):
+    given = market.table("ticker,weight", [("A", "0.8"), ("B", "0.2")])
+    market(f"index create X --methodology ibovespa --portfolio {given} --on 2025-02-03")
+    market("index change X --effective 2025-02-05 --add C --drop B")
+    assert weights(market, "2025-02-05") == {"A": Decimal("0.8"), "C": Decimal("0.2")}
+    assert "takes no weights" in market.refused(
+        f"index create Y --methodology price-weighted --portfolio {given} --on 2025-02-03"
+    )
+
+
+@pytest.mark.parametrize(
+    "days, treatment, actions, after, line",
+    [
+        ((2, 5), "", ["subscription A --ratio 1 --price 8"], {"A": 9}, "A"),
+        (
+            (5, 2),
+            'treatments.spin_off = "price"',
+            ["spin_off A --other K --ratio 1 --price 1"],
+            {"A": 9},
+            "A",
+        ),
+        (
+            (5, 2),
+            "",
+            ["split A --ratio 2", "spin_off A --other K --ratio 1 --price 2"],
+            {"A": 3, "K": 2},
+            "AK",
+        ),
+    ],
+)
+def test_a_cap_holds_through_actions_between_the_reference_and_weighting_days(
+    market, days, treatment, actions, after, line
+):
+    schedule = (
+        f'schedule = {{ kind="month-end", reference_days={days[0]}, weighting_days={days[1]} }}'
+    )
+    create(market, schedule, TOP_THREE, "weighting.stock_cap = 0.35", treatment)
+    market.imports(
+        "securities",
+        "date,ticker,shares,float_shares",
+        [("2025-02-21", t, 10**9 * n, 10**9 * n) for t, n in zip("ABC", (9, 4, 4), strict=True)],
+    )
+    for action, day in zip(actions, ("2025-02-25", "2025-02-26"), strict=False):
+        market(f"action add {action} --ex-date {day}")
+    trade(market, "2025-02-24")
+    trade(market, "2025-02-26..2025-03-05", **after)
+    trade(market, "2025-02-25", A=5 if len(actions) > 1 else 9)
+    market.review("X", EFFECTIVE)
+    assert round(sum(weights(market, EFFECTIVE)[ticker] for ticker in line), 6) == Decimal("0.35")

@@ -75,9 +75,9 @@ def test_market_value_follows_the_shares_outstanding_and_not_the_float(treated):
     ledger.imports("securities", "date,ticker,shares", counts)
     ledger("action offering AAAA3 --on 2025-02-04 --primary 500 --from-controllers 300")
     ledger("action reduce-float BBBB3 --on 2025-02-04 --fraction 0.5 --reason tender")
-    ledger("action add merger CCCC3 --other BBBB3 --ratio 0.2 --ex-date 2025-02-05")
+    ledger("action add merger CCCC3 --other AAAA3 --ratio 0.2 --ex-date 2025-02-04")
     ledger.prices("2025-02-04..2025-02-28", AAAA3=10, BBBB3=20)
-    assert ledger.lines("X", "2025-02-28") == {"AAAA3": 1250, "BBBB3": 700}
+    assert ledger.lines("X", "2025-02-28") == {"AAAA3": 1350, "BBBB3": 500}
 
 
 def test_under_price_weights_a_survivor_keeps_one_share(ledger):
