@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
+from domain.events import IndexCreated, IndexRebalanced
 from domain.review.caps import percent
 from domain.review.weighting import Line, caps_on
 from domain.securities import directory, issuers
 from projections.index.fold import Fold
+from projections.index.history import History
 from projections.review.fields import Fields
 from projections.review.quantities import FloatReview
 
@@ -14,7 +16,21 @@ from projections.review.quantities import FloatReview
 _ROUNDING = Fraction(1, 10**6)
 
 
-def broken_caps(fold: Fold) -> Iterator[str]:
+def caps_broken_since(history: History, fold: Fold) -> Iterator[str]:
+    """A portfolio that was given, not reviewed, may never have met some."""
+    broken = dict(_broken(fold))
+    if broken and not _is_reviewed(fold.bases.portfolio(fold.book)):
+        first = history.at_close(fold.index.code, fold.bases.since, projecting=True)
+        for name, _ in _broken(first):
+            broken.pop(name, None)
+    return iter(broken.values())
+
+
+def _is_reviewed(portfolio: IndexCreated | IndexRebalanced) -> bool:
+    return bool(portfolio.bases or getattr(portfolio, "reference", None))
+
+
+def _broken(fold: Fold) -> Iterator[tuple[tuple[str, str], str]]:
     """Not those that are multiples of a figure, which only a review measures."""
     book, day, rules = fold.book, fold.day, fold.index.methodology(fold.day).weighting
     if not rules.has_caps:
@@ -40,4 +56,4 @@ def broken_caps(fold: Fold) -> Iterator[str]:
         )
         weight = sum(values[security] for security in limit.stocks) / whole
         over = f"over the {limit.name} cap of {percent(limit.most)}"
-        yield f"{what}: {percent(weight)} on {day}, {over}"
+        yield (limit.name, what), f"{what}: {percent(weight)} on {day}, {over}"

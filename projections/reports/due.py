@@ -20,7 +20,7 @@ from domain.schedule import effective_dates, preview_dates
 from domain.securities import directory
 from domain.statuses import exits
 from domain.values import SecurityId
-from projections.checks.caps import broken_caps
+from projections.checks.caps import caps_broken_since
 from projections.checks.readiness import undesignated
 from projections.index.actions import treatments
 from projections.index.fold import Fold
@@ -105,11 +105,13 @@ class _Agenda:
         watched = members.union(*(fact.event.members for fact in coming))
         changes = self.book.facts(ev.MembersChanged, self.index.code, self.start)
         watched.update(*(fact.event.added for fact in changes))
-        yield from (_Item(f.event.on, "change", self.describe(f.event)) for f in changes)
+        yield from (
+            _Item(f.event.on, "change", self.describe(f.event), cite.TREATMENT()) for f in changes
+        )
         if self.index.last_day < date.max:
-            yield _Item(self.index.last_day, "cessation", "its last close")
-        for words in broken_caps(fold) if fold else ():
-            yield _Item(self.start, "cap", words)
+            yield _Item(self.index.last_day, "cessation", "its last close", cite.TREATMENT())
+        for words in caps_broken_since(self.history, fold) if fold else ():
+            yield _Item(self.start, "cap", words, cite.TREATMENT("a review restores it"))
         yield from self._blocked()
         yield from self._ex_dates(watched)
         yield from self._departures(watched)

@@ -96,6 +96,6 @@ def test_a_full_disk_answers_backs_up_elsewhere_and_takes_no_half_file(pair):
     done = subprocess.run(
         [*private, script], cwd=pair.folder, capture_output=True, text=True, env=os.environ
     )
-    assert done.stdout.split() == ["2025-02-03,1000.00,20.00000000,provisional,", "fill"]
+    assert done.stdout.split() == ["2025-02-03,1000.00,20.00000000,provisional,,BRL,false", "fill"]
     assert done.stderr.count("space") == 2 and "Traceback" not in done.stderr
     assert Ledger(pair.folder, pair.folder / "rescued.db")("verify")["position"] == 3

@@ -99,8 +99,16 @@ def test_each_shape_gives_the_plain_tables_closes(ledger, content, name, options
 @pytest.mark.parametrize(
     "what, content, cause",
     [
-        ("actions", "ex_date,ticker,kind,amount\n2025-02-04,AAAA3,dividend,US$ 1", "in USD"),
-        ("actions", "ex_date,ticker,kind,Amount (EUR)\n2025-02-04,AAAA3,dividend,1", "in EUR"),
+        (
+            "actions",
+            "ex_date,ticker,kind,ratio,price\n2025-02-04,AAAA3,subscription,1,US$ 1",
+            "in USD",
+        ),
+        (
+            "actions",
+            "ex_date,ticker,kind,ratio,Price (EUR)\n2025-02-04,AAAA3,subscription,1,1",
+            "in EUR",
+        ),
         (
             "actions",
             "ex_date,ticker,kind,amount,Moeda\n2025-02-04,AAAA3,dividend,R$ 1,USD",

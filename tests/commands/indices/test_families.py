@@ -89,7 +89,7 @@ def test_a_corrected_rate_is_restated_and_an_audit_pack_has_the_rates(flat):
         fixed["facts"]
     ]
     flat("restate U --reason typo")
-    flat(f"audit-pack U --output {flat.folder}/u.zip")
+    flat(f"audit-pack U {flat.folder}/u.zip")
     assert flat(f"verify {flat.folder}/u.zip")["ok"] and flat("verify")["ok"]
     assert b"2025-02-04,USD,BRL,4," in zipfile.ZipFile(flat.folder / "u.zip").read("rates.csv")
     assert folded(flat.feed("levels")) == replayed(flat, "X", "U")
