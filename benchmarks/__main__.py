@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.administration import family, review, verification
+from benchmarks.checks import checks
 from benchmarks.cotahist import cotahist
 from benchmarks.delivery import delivery
 from benchmarks.files import from_files
@@ -25,6 +26,7 @@ ALL = {
         verification,
         family,
         delivery,
+        checks,
     )
 }
 

@@ -26,6 +26,7 @@ STAND_ALONE = (
     "policy",
     "journal",
     "publish",
+    "close",
     "restate",
     "live",
     "upgrade",

@@ -18,7 +18,10 @@ def check(draft: Draft, events: Sequence[ev.Event], *, is_final: bool) -> None:
     """Refuse what cannot be recorded, and otherwise fill in its receipt."""
     before, report, receipt = draft.cached, draft.report, draft.receipt
     book = before.book.with_pending(events)
-    places = {fact.id: place for fact, place in zip(book.pending, draft.places, strict=False)}
+    places = {
+        fact.id: place
+        for fact, place in zip(book.pending[len(before.book.pending) :], draft.places, strict=False)
+    }
     is_unread = bool(report.problems)
     found = ((places.get(fact, ""), cause) for fact, cause in conflicts(before.book, book))
     for place, cause in dict.fromkeys(found):

@@ -69,6 +69,17 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
     raise Refusal("other writers kept getting in first, so nothing was recorded; try again")
 
 
+def rehearse(
+    store: Store, request: Request, change: Change, earlier: Sequence[ev.Event] = ()
+) -> tuple[Receipt, list[ev.Event]]:
+    """A dry run that follows others, and gives the events for the next to follow."""
+    with store.reading() as history:
+        before = history.knowing(history.book.with_pending(earlier)) if earlier else history
+        draft = change.drafted(before, now().date(), request, store.journal.entry)
+        _, receipt = _prepared(draft, replace(request, dry_run=True))
+    return receipt, [*draft.events, *draft.supporting, *draft.calendar_spans]
+
+
 def take_up(
     store: Store,
     actor: str,

@@ -1,6 +1,7 @@
 """Four eyes: which commands need a second person, and the proposals that wait for one."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from datetime import date
 
 from domain import events as ev
 from domain.batches import events_by_command
@@ -112,6 +113,21 @@ def policy(book: Book) -> frozenset[str]:
     policies = book.facts(PolicySet)
     kinds = frozenset(policies[-1].event.kinds if policies else ())
     return kinds | {"policy"} if kinds else kinds
+
+
+def accepts_by_name(book: Book) -> bool:
+    return any(fact.event.accept_by_name for fact in book.facts(PolicySet)[-1:])
+
+
+@view
+def proposed_closes(book: Book) -> dict[tuple[str, date], tuple[str, ev.ClosePublished]]:
+    """For an index and day, the open proposal that would publish it."""
+    return {
+        (event.index, event.on): (proposal_label(fact.id), event)
+        for fact in open_proposals(book)
+        for event in proposed_events(fact)
+        if isinstance(event, ev.ClosePublished) and not event.restates
+    }
 
 
 def needs_second_person(book: Book, kinds: Iterable[str]) -> bool:

@@ -20,6 +20,11 @@ class Caution(str):
     def __getnewargs__(self) -> tuple[str, str, str | None, str | None]:  # type: ignore[override]
         return self.kind, str(self), self.ticker, self.index_code
 
+    @property
+    def name(self) -> str:
+        """What it is accepted by."""
+        return f"{self.kind}:{self.ticker}" if self.ticker else self.kind
+
     def after(self, prefix: str, index: str | None = None) -> "Caution":
         return Caution(self.kind, f"{prefix}: {self}", self.ticker, index or self.index_code)
 

@@ -178,6 +178,20 @@ class Publication(Model):
     restatement_window_days: Annotated[int, Field(ge=0, le=36500)] = 30
 
 
+class Checks(Model):
+    """What holds `close`, beyond what holds `publish`. Zero or false switches one off."""
+
+    unchanged_days: Annotated[int, Field(ge=0, le=250)] = 5
+    repeated_share: Proportion = Decimal("0.8")
+    missing_share: Proportion = Decimal("0.3")
+    volatility_multiple: NotNegative = Decimal(8)
+    ex_date_move: Proportion = Decimal("0.05")
+    stale_rate: bool = True
+    rate_move: NotNegative = Decimal("0.1")
+    overdue_review: bool = True
+    official_level_bp: NotNegative = Decimal(1)
+
+
 class Methodology(Model):
     name: Name
     currency: Currency | None = None
@@ -193,6 +207,7 @@ class Methodology(Model):
     treatments: Treatments = Field(default_factory=Treatments)
     practices: Practices = Field(default_factory=Practices)
     publication: Publication = Field(default_factory=Publication)
+    checks: Checks = Field(default_factory=Checks)
 
     @property
     def fields(self) -> list[str]:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -52,6 +53,14 @@ class Directory:
         if not labels:
             return f"#{security}"
         return next((lab for lab in reversed(labels) if lab.start <= day), labels[0]).ticker
+
+    def tickers(self, securities: Iterable[SecurityId], day: date) -> dict[SecurityId, str]:
+        """Two that share one are written `TICKER@MARKET`."""
+        found = {security: self.ticker(security, day) for security in securities}
+        if len(set(found.values())) < len(found):
+            bearers = Counter(found.values())
+            found |= {s: f"{t}@{self.market_of[s]}" for s, t in found.items() if bearers[t] > 1}
+        return found
 
     def find(self, ticker: str, day: date, market: str | None = None) -> SecurityId | None:
         """Who bore the ticker that day, or else bore it next: vendors relabel past prices."""

@@ -34,6 +34,7 @@ def policy_group() -> None:
     type=click.Choice([*COMMAND_KINDS, "all", "none"]),
     metavar="KIND...",
 )
+@click.option("--accept-by-name", is_flag=True, help="Make `publish` as strict as `close`.")
 @writes(reason_required=True)
 def set_policy(writer: Writer, **given: Any) -> None:
     """Replace the policy. While one is in force, changing it needs a second person too.
@@ -49,7 +50,7 @@ def set_policy(writer: Writer, **given: Any) -> None:
 def show_policy(form: str, **asked: Any) -> None:
     """Show which kinds of command need a second person."""
     rows = use_cases.policy_show(current().store, **asked)
-    show(form, rows, Section(rows, "kind second_person"))
+    show(form, rows, Section(rows, "kind second_person accept_by_name"))
 
 
 @click.command("proposals", epilog=example("proposals"))

@@ -41,8 +41,8 @@ from projections.tables.layout import TABLES
 def subscribe(**asked: Any) -> None:
     """Print a projection's changes as JSON Lines, each with a cursor to resume from.
 
-    PROJECTION is levels, published, divisors, constituents, float_factors, carried_floats, notices
-    or intraday.
+    PROJECTION is levels, published, divisors, constituents, float_factors, carried_floats, notices,
+    launches or intraday.
     """
     for page in use_cases.subscribe(current().store, warn=warn, **asked):
         lines = "".join(f"{harmless_json(message.body)}\n" for message in page.messages)
@@ -83,7 +83,7 @@ def export(form: str, **asked: Any) -> None:
     actions   the members' ex-dates in the next 90 days
     b3        the day's portfolio in B3's own layout
     """
-    rows = use_cases.export(current().store, **asked)
+    rows = use_cases.export(current().store, warn=warn, **asked)
     show(form, rows, Section(rows, "index file", empty="There is no such file to write."))
 
 

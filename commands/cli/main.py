@@ -36,6 +36,7 @@ SECTIONS = {
         "due": ("indices.queries", "List what is coming and what awaits someone."),
         "rebalance": ("indices.rebalances", "Preview, propose or load a new portfolio."),
         "backtest": ("indices.backtests", "Run methodologies through past reviews."),
+        "close": ("evening", "Import, check, publish and deliver a day, unattended."),
         "publish": ("indices.publication", "Record official closes."),
         "restate": ("indices.publication", "Restate published closes, or decline to."),
         "policy": ("oversight.approvals", "Say which commands need a second person."),

@@ -117,6 +117,16 @@ new_market = stacked(
         "--calendar", metavar="NAME", help="Another market's calendar, if it has none of its own."
     ),
 )
+publishing = stacked(
+    click.option("--family", is_flag=True, help="Also publish the variants of the indices named."),
+    click.option(
+        "--accept",
+        "accepted",
+        multiple=True,
+        metavar="KIND[:TICKER]",
+        help="Go past the warning of this name. Needs --reason.",
+    ),
+)
 parallel = stacked(
     click.option(
         "--workers",

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from commands.cli.options import current, example, on, query, span
+from commands.cli.options import current, example, on, publishing, query, span
 from commands.cli.output import Section, show
 from commands.cli.writing import Writer, writes
 from commands.indices import publication as use_cases
@@ -18,7 +18,7 @@ from domain.arithmetic import to_places
 @click.argument("codes", nargs=-1, metavar="[CODE]...")
 @on("The day to publish.", required=False)
 @span
-@click.option("--family", is_flag=True, help="Also publish the variants of the indices named.")
+@publishing
 @writes()
 def publish(writer: Writer, **given: Any) -> None:
     """Record the official close of these indices, or of all.

@@ -41,8 +41,10 @@ def status(form: str, **asked: Any) -> None:
         Section(answer.markets, "market currency last_prices", "Markets"),
         Section(
             answer.indices,
-            "index date level divisor published_through ceases"
-            + " back_calculated" * any(row.back_calculated for row in answer.indices),
+            "index published_through=published published_level=official date=calculated level "
+            "level_status=status ceases"
+            + " back_calculated"
+            * any(row.back_calculated for row in answer.indices),
             "Indices",
             "No index yet; see `index create`.",
         ),

@@ -24,7 +24,8 @@ MOST_LISTED = 12
 _MOST_DETAILS = 60
 _LATER_OPTIONS = {
     "action add": ("fraction", "currency"),
-    "publish": ("family",),
+    "publish": ("family", "accepted"),
+    "policy set": ("accept_by_name",),
     "calendar extend": ("by_hand", "closed"),
     "index treat": ("day",),
     "import prices": ("ticker",),

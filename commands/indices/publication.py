@@ -5,20 +5,21 @@ from datetime import date
 from functools import partial
 
 from commands.drafts import Draft
+from commands.indices.acceptance import Acceptances, official_close
 from commands.periods import checked_span
+from domain.approvals import accepts_by_name
 from domain.arithmetic import text
+from domain.book import Book
 from domain.cautions import Caution
 from domain.errors import Misuse, Refusal, refuse_if
 from domain.events import ClosePublished, RestatementDeclined
 from domain.indices import Index, index_calendar, index_named, indices, variants
-from domain.publication import official_closes, portfolio_digest
-from domain.versions import CALCULATION
+from domain.publication import official_closes
 from infrastructure.store import Store
+from projections.checks.evening import evening_checks
 from projections.checks.readiness import closes_to_publish
-from projections.index.fold import Fold
 from projections.index.history import History
 from projections.reports import restatements as report
-from projections.reports.rates import rates_of, stale_rates
 from projections.reports.restatements import Difference, Restatement, differences
 
 
@@ -28,24 +29,6 @@ def _period(day: date | None, start: date | None, end: date | None) -> tuple[dat
     return (day, day) if day else checked_span(start, end)
 
 
-def _official(
-    fold: Fold, *, restates: bool = False, warnings: Sequence[str] = ()
-) -> ClosePublished:
-    return ClosePublished(
-        index=fold.index.code,
-        on=fold.day,
-        level=fold.level,
-        divisor=fold.divisor,
-        portfolio_digest=portfolio_digest(fold.basket.lines()),
-        state_digest=fold.snapshot().digest,
-        known_at=fold.book.position,
-        calculation=CALCULATION,
-        restates=restates,
-        warnings=tuple(map(str, warnings)),
-        rates=rates_of(fold),
-    )
-
-
 def publish(
     draft: Draft,
     codes: Sequence[str],
@@ -53,37 +36,40 @@ def publish(
     start: date | None,
     end: date | None,
     family: bool = False,
+    accepted: Sequence[str] = (),
 ) -> None:
     if not day and not (start and end):
         raise Misuse("give --on, or --from and --to")
     first, last = _period(day, start, end)
     book = draft.book
-    chosen = {
-        index.code: index
-        for index in [index_named(book, code) for code in codes] or indices(book).values()
-    }
-    heirs = [
-        indices(book)[code]
-        for named in chosen
-        for code in variants(book).get(named, ())
-        if family and code not in chosen
-    ]
-    running = [index for index in (*chosen.values(), *heirs) if _days(draft, index, first, last)]
-    for index in chosen.values() if codes or not running else ():
-        if index not in running:
+    acceptances = Acceptances(accepted, draft.request.reason)
+    chosen = chosen_indices(book, codes, family)
+    named = [index_named(book, code) for code in codes]
+    running = [index for index in chosen if _days(draft, index, first, last)]
+    for index in named or (() if running else chosen):
+        if not _days(draft, index, first, last):
             draft.history.index_on(index.code, last)
     if not running:
         raise Refusal("there is no index to publish; see `index create`")
     for index in running:
         with draft.report.at(""):
-            _publish(draft, index, _days(draft, index, first, last))
+            _publish(draft, index, _days(draft, index, first, last), acceptances)
     draft.report.refuse_if_any()
-    if not draft.request.reason and not draft.request.dry_run:
-        refuse_if(
-            draft.report.warnings,
-            "nothing was published. Mend these, or go past them with --reason",
-            "held",
-        )
+    if draft.request.dry_run:
+        return
+    if accepts_by_name(book):
+        held = [f"{warning} (--accept {warning.name})" for warning in draft.report.warnings]
+        refuse_if(held, "nothing was published. Mend these, or accept each by name", "held")
+    elif not draft.request.reason:
+        heading = "nothing was published. Mend these, or go past them with --reason"
+        refuse_if(draft.report.warnings, heading, "held")
+
+
+def chosen_indices(book: Book, codes: Sequence[str], family: bool) -> list[Index]:
+    """Those named, perhaps with their variants, or else all."""
+    named = [index_named(book, code).code for code in codes]
+    heirs = (code for parent in named if family for code in variants(book).get(parent, ()))
+    return [indices(book)[code] for code in dict.fromkeys((*named, *heirs)) or indices(book)]
 
 
 def _days(draft: Draft, index: Index, first: date, last: date) -> Sequence[date]:
@@ -92,7 +78,7 @@ def _days(draft: Draft, index: Index, first: date, last: date) -> Sequence[date]
     )
 
 
-def _publish(draft: Draft, index: Index, days: Sequence[date]) -> None:
+def _publish(draft: Draft, index: Index, days: Sequence[date], acceptances: Acceptances) -> None:
     published = official_closes(draft.book, index.code, days[0], days[-1])
     latest = draft.book.last_date(ClosePublished, index.code) or days[0]
     if (skipped := index_calendar(draft.book, index).after(latest)) < days[0]:
@@ -106,10 +92,18 @@ def _publish(draft: Draft, index: Index, days: Sequence[date]) -> None:
     for fold, warnings in closes_to_publish(draft.history, index.code, days[0], days[-1]):
         earlier = published.get(fold.day)
         if earlier is None:
-            stale = [warning.after(index.code) for warning in stale_rates(fold)]
-            draft.add(_official(fold, warnings=[*warnings, *stale]))
-            draft.afterthoughts += [partial(_said, stale)] * bool(stale)
+            further = evening_checks(fold, warnings)
+            if accepts_by_name(draft.book):
+                draft.add(official_close(fold, [*warnings, *further], by_name=True))
+                warnings, further = acceptances.outstanding(fold, [*warnings, *further]), []
+            else:
+                is_named = bool(acceptances.names) and not acceptances.outstanding(fold, warnings)
+                stale = [] if is_named else [each for each in further if each.kind == "stale-rate"]
+                draft.add(official_close(fold, [*warnings, *stale], by_name=is_named))
             draft.report.warnings += [warning.after(index.code, index.code) for warning in warnings]
+            if further:
+                said = [warning.after(index.code, index.code) for warning in further]
+                draft.afterthoughts.append(partial(_said, said))
         elif (earlier.event.level, earlier.event.divisor) != (fold.level, fold.divisor):
             raise Refusal(
                 f"{index.code} on {fold.day} is published as {text(earlier.event.level)} and now "
@@ -161,7 +155,7 @@ def restate(
         else:
             fold = draft.history.at_close(index.code, day, after=fold)
             warnings = ["restated outside the window"] if by_exception else []
-            draft.add(_official(fold, restates=True, warnings=warnings))
+            draft.add(official_close(fold, warnings, restates=True))
 
 
 def _why_not(index: Index, against: Sequence[Difference], decline: bool) -> str:

@@ -11,6 +11,7 @@ from domain.events.indices import IndexDerived
 from domain.indices import Index, clean_code, index_named, indices
 from domain.methodology import ReturnType
 from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.numbers import currency_in
 from infrastructure.formats.sheets import Hints
 from infrastructure.formats.withholding import read_withholding
 from projections.market.rates import sources_for
@@ -32,7 +33,7 @@ def index_derive(
     report.refuse_if_any()
     given = {
         "returns": returns,
-        "currency": currency and currency.upper(),
+        "currency": currency and (currency_in(currency) or currency.upper()),
         "withholding": rows,
         "rate_sources": tuple(rate_sources),
         "base_level": base_level,
@@ -45,6 +46,8 @@ def index_derive(
         inherited = dict(source.derivation.event) if source.derivation else {"on": source.inception}
         inherited |= {"index": clean_code(code), "parent": source.root.code, "replaces": None}
         inherited |= {"rate_sources": None} if currency else {}
+        if source.derivation and day and day != source.inception and not base_level:
+            inherited["base_level"] = draft.history.at_close(source.code, day).level
         standing = known.derivation if known and known.root is source.root else None
         if known and not (standing and (rows or rate_sources) and draft.request.reason):
             raise Refusal(

@@ -8,6 +8,7 @@ from commands.drafts import Draft, Request
 from domain import events as ev
 from domain.approvals import (
     COMMAND_KINDS,
+    accepts_by_name,
     forbidden,
     is_guarded,
     open_proposal,
@@ -36,23 +37,27 @@ from projections.review.review import review_of
 Proposal = ev.Fact[ev.ChangeProposed]
 
 
-def policy_set(draft: Draft, kinds: Sequence[str]) -> None:
+def policy_set(draft: Draft, kinds: Sequence[str], accept_by_name: bool = False) -> None:
     if "none" in kinds and len(kinds) > 1:
         raise Misuse("`none` goes alone")
     chosen = (
         COMMAND_KINDS if "all" in kinds else tuple(kind for kind in COMMAND_KINDS if kind in kinds)
     )
-    draft.add(ev.PolicySet(kinds=chosen))
+    draft.add(ev.PolicySet(kinds=chosen, accept_by_name=accept_by_name or None))
 
 
 class Guarded(Answer):
     kind: str
     second_person: bool
+    accept_by_name: bool
 
 
 def policy_show(store: Store, known_at: str | None = None) -> list[Guarded]:
-    guarded = policy(store.book(known_at))
-    return [Guarded(kind, kind in guarded) for kind in COMMAND_KINDS]
+    book = store.book(known_at)
+    guarded, is_strict = policy(book), accepts_by_name(book)
+    return [
+        Guarded(kind, kind in guarded, is_strict and kind == "publish") for kind in COMMAND_KINDS
+    ]
 
 
 class Waiting(Answer):

@@ -14,6 +14,7 @@ from infrastructure.formats.writing import require_free, written
 from infrastructure.store import Store
 from projections.market.prices import last_priced
 from projections.reports.answers import Answer
+from projections.reports.levels import levels
 from projections.tables.feed import Cursor
 
 
@@ -53,6 +54,7 @@ def export(
     folder: Path,
     kinds: tuple[str, ...] = (),
     known_at: str | None = None,
+    warn: Warn | None = None,
 ) -> list[Written]:
     with store.reading(known_at) as history:
         book = history.book
@@ -70,6 +72,14 @@ def export(
                 history, index.code, day or history.last_day(index.code), kinds or FILE_KINDS
             )
         ]
+        for index in chosen:
+            on = day or history.last_day(index.code)
+            statuses = [row.status for row in levels(history, index.code, on, on).rows]
+            if warn and statuses in ([], ["provisional"]):
+                words = (
+                    f"{index.code}'s level of {on} is not the official close, and its files say so"
+                )
+                warn(Caution("unpublished", words, index=index.code))
     folder.mkdir(parents=True, exist_ok=True)
     for _, name, _ in files:
         require_free(folder / name, is_daily_file)

@@ -31,9 +31,12 @@ class PolicySet(Event):
 
     topic = "policy-set.v1"
     kinds: tuple[str, ...]
+    accept_by_name: bool | None = None
+    """`publish` is then as strict as `close`."""
 
     def describe(self, ticker: Tickers) -> str:
-        return f"a second person approves: {', '.join(self.kinds) or 'nothing'}"
+        strict = "; warnings are accepted by name" if self.accept_by_name else ""
+        return f"a second person approves: {', '.join(self.kinds) or 'nothing'}{strict}"
 
 
 class ProposedEvent(Model):

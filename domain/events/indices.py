@@ -251,6 +251,8 @@ class ClosePublished(IndexEvent):
     calculation: int
     restates: bool = False
     warnings: tuple[str, ...] = ()
+    accepted: Many[str] | None = None
+    """For each of its warnings, the name by which it was accepted, if that is how they were."""
     rates: dict[Currency, Number] | None = None
     """What one unit of each other currency was taken to be worth, to 18 decimals."""
 

@@ -96,12 +96,14 @@ _COLUMNS = (
 )
 
 
+ACTION_LAYOUTS = {
+    name: [c._replace(required=True) if c.name == name else c for c in _COLUMNS]
+    for name in ("last_cum_date", "ex_date")
+}
+
+
 def read_action_table(file: InputFile, hints: Hints, report: Report) -> Iterator[ActionRow]:
-    layouts = {
-        name: [c._replace(required=True) if c.name == name else c for c in _COLUMNS]
-        for name in ("last_cum_date", "ex_date")
-    }
-    _, table = Table.recognised(file, layouts, hints)
+    _, table = Table.recognised(file, ACTION_LAYOUTS, hints)
     is_bare = "ex_date" in table.places and _COLUMNS[0].is_guessed_from(table.headings["ex_date"])
     # Fundamentus is the one to quote by lot, and its `Data` is the last day with the right.
     is_fundamentus = (

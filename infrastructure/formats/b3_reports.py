@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from domain.errors import Refusal
+from domain.errors import NotFound, Refusal
 from infrastructure.formats import limits
 from infrastructure.formats.dates import parse_date
 from infrastructure.formats.files import InputFile, Report
@@ -91,6 +91,6 @@ def read_price_report(file: InputFile, report: Report) -> Iterator[Quote]:
 def read_index_report(file: InputFile, code: str) -> list[Official]:
     closes = {each.get("TckrSymb"): each for each in _records(file, "IndxInf")}
     if code.upper() not in closes:
-        raise Refusal(f"{file.name} has no close of an index {code}")
+        raise NotFound(f"{file.name} has no close of an index {code}")
     fields = closes[code.upper()]
     return [Official(parse_date(fields["Dt"], None), parse_number(fields.get("ClsgPric", ""), "."))]

@@ -30,6 +30,7 @@ _ACTION_COLUMNS = (
     "tax_rate",
     "fraction",
     "currency",
+    "market",
 )
 _B3_CLASSES = {"common": "ON", "preferred": "PN", "unit": "UNT", "fund": "CI", "bdr": "DRN"}
 
@@ -108,6 +109,7 @@ def _calendar(history: History, members: set[int], start: date) -> bytes:
             "tax_rate": action.tax_rate,
             "fraction": action.fraction,
             "currency": action.currency,
+            "market": directory(history.book).market_of[action.security],
         }
         for day, actions in actions_between(history.book, start, start + _CALENDAR_DAYS)
         for action in (fact.event for facts in actions.values() for fact in facts)

@@ -1,10 +1,12 @@
 """Figures to reconcile with: B3's portfolio files, a table of closes, or B3's yearly grid."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 
-from domain.errors import Refusal
+from domain.errors import NotFound, Refusal
 from infrastructure.formats import portfolios
 from infrastructure.formats.b3_replies import is_reply
 from infrastructure.formats.b3_reports import is_b3_report, read_index_report
@@ -73,6 +75,40 @@ def read_official(
     if portfolio.weights:
         raise Refusal(f"{file.name} has weights, and only quantities can be compared")
     return [Official(day, divisor=portfolio.divisor, quantities=portfolio.quantities)]
+
+
+def officials_in(
+    file: InputFile, codes: Sequence[str], report: Report
+) -> dict[str, list[Official]]:
+    """Whose they are is told by a column, by the file's name, or by there being one index."""
+    hints, found = Hints(), defaultdict(list)
+    if is_b3_report(file):
+        for code in codes:
+            with suppress(NotFound):
+                found[code] = read_index_report(file, code)
+        return found
+    with suppress(Refusal):
+        table = Table.read(
+            file, (*_LAYOUTS["closes"], Column("index", "text", "índice,index code", True)), hints
+        )
+        for code, official in table.parsed(
+            lambda row: (row.need(row.text, "index"), _close(row)), report
+        ):
+            found[code.upper()] += filter(None, [official])
+        return {
+            code: list({each.day: each for each in own}.values()) for code, own in found.items()
+        }
+    words = re.split(r"[^A-Z0-9]+", re.sub("(Dia|Quad)_", "_", file.name).upper())
+    is_portfolio = is_reply(file) or portfolios.is_b3_portfolio(file, hints)
+    named = [code for code in codes if code in words] or ([] if is_portfolio else codes)
+    if len(named) != 1:
+        report.warn(
+            "unused-file",
+            f"{file.name} is not compared, as its name has no index's code; give it a column "
+            "`index`",
+        )
+        return {}
+    return {named[0]: read_official(file, hints, report, None, named[0])}
 
 
 def _close(row: Row) -> Official | None:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from domain.arithmetic import ZERO, text
 from domain.errors import Refusal
@@ -72,6 +73,13 @@ class Portfolio:
     day: date | None = None
     cycle_month: date | None = None
     """For a four-monthly file, which names no day."""
+
+    def rename(self, old: str, new: str) -> None:
+        """The old name keeps its market, so that a third line of that ticker is told apart too."""
+        lines: tuple[dict[str, Any], ...] = (self.quantities, self.weights, self.places)
+        for each in (each for each in lines if old in each):
+            each[new] = each.pop(old)
+        self.markets[new] = self.markets[old]
 
     def add(self, place: str, ticker: str, size: int | Decimal) -> None:
         """A whole number is a quantity, and a decimal a weight."""
@@ -178,7 +186,10 @@ def _from_table(table: Table, report: Report, one_day: bool) -> list[Portfolio]:
 
 def _add(portfolio: Portfolio, row: Row) -> None:
     ticker, market = clean_ticker(row.ticker()), row.market()
-    if market and portfolio.markets.get(ticker, market) != market:
+    if market and (first := portfolio.markets.get(ticker, market)) != market:
+        portfolio.rename(ticker, f"{ticker}@{first}")
+        ticker += f"@{market}"
+    elif f"{ticker}@{market}" in portfolio.places:
         ticker += f"@{market}"
     if "quantity" in row.table.places:
         portfolio.add(row.place, ticker, row.need(row.count, "quantity"))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -96,6 +97,14 @@ def read_rates(file: InputFile, hints: Hints, report: Report) -> Iterator[RateRo
         table.decimal_mark = table.decimal_mark or ("," if source == "PTAX" else ".")
         return chain.from_iterable(table.parsed(partial(_of_bank, source, pairs), report))
     return Table.read(file, _PLAIN, hints).parsed(_plain, report)
+
+
+def has_rates(file: InputFile) -> bool:
+    if file.starts_with('{"bmx"') or _PTAX_LINE.match(file.head):
+        return True
+    with suppress(Refusal):
+        return bool(next(_banks(file, Hints()), None) or Table.read(file, _PLAIN, Hints()))
+    return False
 
 
 def _banks(file: InputFile, hints: Hints) -> Iterator[tuple[str, Sequence[Column], Pairs]]:

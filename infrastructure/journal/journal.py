@@ -13,6 +13,7 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import date, datetime
 from typing import Any, TypeVar
 
+import orjson
 from eventsourcing.persistence import IntegrityError, PersistenceError, StoredEvent
 from pydantic import ValidationError
 
@@ -116,6 +117,12 @@ class Journal:
         for record in self._records("originator_version = ?", position * FACTS_PER_ENTRY):
             return decode_entry(record)
         raise Damaged(position * FACTS_PER_ENTRY, self.database.suspect)
+
+    def sources(self) -> set[tuple[str, str]]:
+        """The name and digest of every file that an entry was made from."""
+        sql = f"SELECT state FROM {TABLE} WHERE originator_id = ?"
+        headers = (orjson.loads(state) for (state,) in self._query(sql, ENTRY_STREAM))
+        return {(each["name"], each["sha256"]) for header in headers for each in header["sources"]}
 
     def position_at(self, moment: datetime) -> int:
         positions = range(1, self.position() + 1)

@@ -153,6 +153,11 @@ class Reader:
         )
         return {code for (code,) in self.connection.execute(query, *codes)} if codes else set()
 
+    def restated(self) -> list[tuple[str, date]]:
+        query = "SELECT index_code, CAST(date AS TEXT) FROM published WHERE status = 'restated'"
+        found = self._all("published", query) if "published" in self.catalogue.kept else []
+        return [(code, date.fromisoformat(day)) for code, day in found]
+
     def mark(self, position: int) -> str:
         first = self.messages(MARKS, Cursor(position - 1, 0), limit=1) if position else []
         return next((m.cursor.mark for m in first if m.cursor.position == position), "")

@@ -2,8 +2,9 @@
 
 import logging
 import socket
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
+from datetime import date
 from importlib.metadata import version
 
 import uvicorn
@@ -16,6 +17,8 @@ from prometheus_client import (
     Gauge,
     generate_latest,
 )
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
@@ -27,6 +30,7 @@ from infrastructure.store import Diverged, Store, UpgradeDue
 from infrastructure.web import api, streams, views
 from infrastructure.web.guard import Guard, is_loopback
 from projections.index.state import Halt
+from projections.reports.overview import health
 
 _UNWELL = (StoreUnavailable, Diverged, Broken, Damaged, UpgradeDue)
 _STATUSES = ((NotFound, 404), (Halt, 409), (_UNWELL, 503))
@@ -74,6 +78,26 @@ def _problem(request: Request, error: Exception) -> Response:
     return views.problem_page(request, words, status)
 
 
+class _Evenings(Collector):
+    def __init__(self, store: Store):
+        self.store = store
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        found = health(self.store.book())
+        days = GaugeMetricFamily(
+            "indexledger_last_published_day", "Its midnight in UTC, in seconds", labels=["index"]
+        )
+        for code, day in found.published_through.items():
+            days.add_metric([code], (day - date(1970, 1, 1)).total_seconds())
+        yield days
+        for name, meaning, count in (
+            ("held_indices", "With prices for a day that is not published", len(found.held)),
+            ("open_proposals", "Awaiting a second person", found.open_proposals),
+            ("overdue_reviews", "Cycles that began with no rebalance", len(found.overdue)),
+        ):
+            yield GaugeMetricFamily(f"indexledger_{name}", meaning, count)
+
+
 def _add_monitoring(app: FastAPI, store: Store) -> Callable[[int], None]:
     registry = CollectorRegistry()
     responses = Counter(
@@ -93,9 +117,10 @@ def _add_monitoring(app: FastAPI, store: Store) -> Callable[[int], None]:
     }
     for name, (meaning, measure) in gauges.items():
         Gauge(f"indexledger_{name}", meaning, registry=registry).set_function(measure)
+    registry.register(_Evenings(store))
 
-    @app.get("/health")
-    def health() -> dict[str, int | str]:
+    @app.get("/health", name="health")
+    def liveness() -> dict[str, int | str]:
         """503 when the store does not answer, or has lost an entry."""
         if checkpoint := store.checkpoint():
             store.require_in_journal(checkpoint)

@@ -197,7 +197,7 @@ def _missed_base_levels(after: History) -> Iterator[Caution]:
     """A small divisor has few digits left after rounding, so none may give the level asked for."""
     for code in sorted(after.stale.keys() & indices(after.book).keys()):
         index = indices(after.book)[code]
-        base, day = index.creation.event.base_level, index.inception
+        base, day = (index.derivation or index.creation).event.base_level, index.inception
         if base is None or after.stale[code] > day:
             continue
         with suppress(Refusal):

@@ -9,7 +9,7 @@ from domain import events as ev
 from domain.book import Book
 from domain.calendar import markets
 from domain.errors import Refusal, in_words
-from domain.indices import Index, indices, member_changes
+from domain.indices import Index, indices, member_changes, variants
 from domain.mergers import restructurings
 from domain.methodology import Returns
 from domain.securities import directory
@@ -85,13 +85,14 @@ def change_is_possible(event: ev.MembersChanged, book: Book, fact_id: int) -> No
 
 def ceases_once(event: ev.IndexCeased, book: Book, fact_id: int) -> None:
     index = indices(book)[event.index]
-    if event.on < index.inception:
-        raise Refusal(f"{index.code} begins on {index.inception}")
     for other in book.facts(ev.IndexCeased, index.code):
         if other.id < fact_id:
             raise Refusal(f"there is already {named(book, other.id)}; correct that instead")
-    if (published := book.last_date(ev.ClosePublished, index.code) or date.min) > event.on:
-        raise Refusal(f"{index.code} is published through {published}; cease it then or later")
+    for code in (index.code, *variants(book).get(index.code, ())):
+        if event.on < (first := indices(book)[code].inception):
+            raise Refusal(f"{code} begins on {first}")
+        if (published := book.last_date(ev.ClosePublished, code) or date.min) > event.on:
+            raise Refusal(f"{code} is published through {published}; cease it then or later")
 
 
 def _require_its_markets(

@@ -85,25 +85,23 @@ def _warnings(fold: Fold, opening: Mapping[SecurityId, tuple[int, Decimal]]) -> 
             yield large_move(names.ticker(security, day), day, start, close)
     yield from undesignated(fold)
     yield from outsized_gains(fold)
+    yield from awaited(book, fold.index.code, day)
+    if overdue_review(book, fold.index, day) == day:
+        yield from missed_review(fold)
+
+
+def awaited(book: Book, code: str, day: date) -> Iterator[Caution]:
     for label, reached in _waiting(book):
-        if reached.get(fold.index.code, date.max) <= day:
-            yield (
-                Caution(
-                    "open-proposal",
-                    f"proposal {label}, which may change {fold.index.code} by {day}, awaits a "
-                    "decision",
-                    index=fold.index.code,
-                )
-            )
-    if overdue_review(book, fold.index, day) == day and _is_reviewed(fold):
-        yield (
-            Caution(
-                "missed-review",
-                f"a new cycle of {fold.index.code} begins on {day}, and no rebalance is recorded "
-                "for it",
-                index=fold.index.code,
-            )
-        )
+        if reached.get(code, date.max) <= day:
+            words = f"proposal {label}, which may change {code} by {day}, awaits a decision"
+            yield Caution("open-proposal", words, index=code)
+
+
+def missed_review(fold: Fold) -> Iterator[Caution]:
+    if (began := overdue_review(fold.book, fold.index, fold.day)) and _is_reviewed(fold):
+        code, verb = fold.index.root.code, "begins" if began == fold.day else "began"
+        words = f"a new cycle of {code} {verb} on {began}, and no rebalance is recorded for it"
+        yield Caution("missed-review", words, index=fold.index.code)
 
 
 def outsized_gains(fold: Fold) -> Iterator[Caution]:

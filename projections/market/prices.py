@@ -9,12 +9,12 @@ from functools import lru_cache, reduce
 
 from domain.arithmetic import EXACT, exact, in_units, to_decimal
 from domain.book import Book, view
-from domain.calendar import DAY, calendar_of, month_end, month_start, months_from
+from domain.calendar import DAY, calendar_of, joint_calendar, month_end, month_start, months_from
 from domain.events import ActionAnnounced, Fact, PricesRecorded
 from domain.ex_price import adjust
 from domain.mergers import Merger, mergers_of, restructurings, spin_offs_of
 from domain.methodology import Methodology, Returns
-from domain.securities import directory, home_calendar, profile
+from domain.securities import directory, profile
 from domain.statuses import is_suspended, suspensions
 from domain.values import SecurityId
 from projections.market.actions import actions_between, actions_on
@@ -152,13 +152,15 @@ def last_price(book: Book, security: SecurityId, day: date, rules: Methodology) 
 def going_ex(
     book: Book, facts: Iterable[Fact[ActionAnnounced]], rules: Methodology
 ) -> list[ActionAnnounced]:
-    """With any cash in another currency at the rate of the close before."""
-    return [
-        in_own_currency(book, event, home_calendar(book, event.security).before(event.on), rules)
-        if event.currency
-        else event
-        for event in (fact.event for fact in facts)
-    ]
+    """With any cash in another currency at the rate of the index's close before."""
+    events = [fact.event for fact in facts]
+    for place, event in enumerate(events):
+        if event.currency:
+            calendar = joint_calendar(
+                book, rules.markets or (directory(book).market_of[event.security],)
+            )
+            events[place] = in_own_currency(book, event, calendar.before(event.on), rules)
+    return events
 
 
 @exact

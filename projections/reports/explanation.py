@@ -63,6 +63,7 @@ class Contribution(Answer):
     points: Decimal
     currency_points: Decimal
     """The part of its points that came of its rate."""
+    market: str
 
 
 class Attribution(Answer):
@@ -160,8 +161,20 @@ def _closed(fold: Fold, previous: Decimal) -> tuple[list[Contribution], Attribut
         moved = held * (Fraction(last) - Fraction(start)) * rates[security]
         converted = held * Fraction(last) * (Fraction(basket.rate(security)) - rates[security])
         by_prices, by_rates = by_prices + moved, by_rates + converted
-        points = (figure(each / divisor, _POINT_PLACES) for each in (moved + converted, converted))
-        rows.append(Contribution(names.ticker(security, fold.day), held, start, last, *points))
+        points, of_rate = (
+            figure(each / divisor, _POINT_PLACES) for each in (moved + converted, converted)
+        )
+        rows.append(
+            Contribution(
+                names.ticker(security, fold.day),
+                held,
+                start,
+                last,
+                points,
+                of_rate,
+                names.market_of[security],
+            )
+        )
     prices, currency = (
         figure(v / divisor, _POINT_PLACES) for v in (by_prices - by_events, by_rates)
     )

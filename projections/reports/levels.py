@@ -1,13 +1,14 @@
 """An index's levels, as calculated or as published."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from domain.book import Book
 from domain.calendar import DAY
-from domain.events import IndexRebalanced
+from domain.events import ClosePublished, Fact, IndexRebalanced
 from domain.indices import Index, index_calendar, index_named
 from domain.publication import CloseStatus, official_closes, status
 from domain.schedule import effective_dates
@@ -98,3 +99,13 @@ def overdue_review(book: Book, index: Index, day: date) -> date | None:
     if begun and not book.facts(IndexRebalanced, index.root.code, begun[-1], day):
         return begun[-1]
     return None
+
+
+def as_published(history: History, close: Fact[ClosePublished]) -> History:
+    """The present history if it still gives this close, or else the one that it was made from."""
+    code, day = close.event.index, close.event.on
+    with suppress(Halt):
+        fold = history.at_close(code, day)
+        if (fold.level, fold.divisor) == (close.event.level, close.event.divisor):
+            return history
+    return History(Book(history.book.source, close.position))

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 
 from domain.arithmetic import figure, trimmed
+from domain.book import Book, view
 from domain.cautions import Caution
+from domain.events import ActionAnnounced
 from domain.ex_price import ORDINARY
 from domain.securities import currency_of
 from domain.values import fact_label
 from projections.index.fold import Fold
 from projections.market.actions import actions_on
-from projections.market.rates import NoRate, rate_of
+from projections.market.rates import Leg, NoRate, rate_of
 from projections.reports.answers import Answer, Day
 
 
@@ -33,29 +36,29 @@ def rates_of(fold: Fold) -> dict[str, Decimal] | None:
     return {currency: figure(rate.value) for currency, rate in used.items()} or None
 
 
-def rates_used(fold: Fold) -> list[RateUsed]:
-    """At a close: for its prices, and for the day's cash in other currencies."""
+def _legs(fold: Fold) -> list[tuple[Leg, date]]:
+    """Each rate that a close took, for prices or for cash, and the day that it stood for."""
     book, exchange, rules = fold.book, fold.basket.exchange, fold.index.methodology(fold.day)
-    rates = list(exchange.used_by(fold.basket.quantities).values()) if exchange else []
-    for security, facts in actions_on(book, fold.day).items():
-        for action in (
-            f.event for f in facts if f.event.currency and security in fold.basket.quantities
-        ):
-            is_ordinary = action.kind in ORDINARY
-            if not (is_ordinary and rules.returns.type == "price"):
-                at_close = is_ordinary and rules.returns.reinvest == "close"
-                day = fold.day if at_close else fold.calendar.before(fold.day)
-                with suppress(NoRate):
-                    rates.append(
-                        rate_of(
-                            book,
-                            action.currency or "",
-                            currency_of(book, security),
-                            day,
-                            rules.rates,
-                        )
-                    )
-    legs = sorted({leg for rate in rates for leg in rate.legs})
+    members = fold.basket.quantities
+    rates = [(rate, fold.day) for rate in exchange.used_by(members).values()] if exchange else []
+    for action in _foreign_payments(book, fold.day):
+        is_ordinary = action.kind in ORDINARY
+        if action.security in members and not (is_ordinary and rules.returns.type == "price"):
+            at_close = is_ordinary and rules.returns.reinvest == "close"
+            day = fold.day if at_close else fold.calendar.before(fold.day)
+            own = currency_of(book, action.security)
+            with suppress(NoRate):
+                rates.append((rate_of(book, action.currency or own, own, day, rules.rates), day))
+    return sorted({(leg, day) for rate, day in rates for leg in rate.legs})
+
+
+@view
+def _foreign_payments(book: Book, day: date) -> list[ActionAnnounced]:
+    return [f.event for facts in actions_on(book, day).values() for f in facts if f.event.currency]
+
+
+def rates_used(fold: Fold) -> list[RateUsed]:
+    legs = dict.fromkeys(leg for leg, _ in _legs(fold))
     return [
         RateUsed(n.base, n.quote, trimmed(n.rate), n.day, n.source, fact_label(n.fact))
         for n in legs
@@ -63,11 +66,10 @@ def rates_used(fold: Fold) -> list[RateUsed]:
 
 
 def stale_rates(fold: Fold) -> Iterator[Caution]:
-    exchange = fold.basket.exchange
-    rates = exchange.used_by(fold.basket.quantities).values() if exchange else ()
-    for leg in sorted({leg for rate in rates for leg in rate.legs if leg.day < fold.day}):
-        words = (
-            f"{leg.source} has no {leg.base}/{leg.quote} rate for {fold.day}, so that of "
-            f"{leg.day} stands"
-        )
-        yield Caution("stale-rate", words, index=fold.index.code)
+    for leg, day in _legs(fold):
+        if leg.day < day:
+            words = (
+                f"{leg.source} has no {leg.base}/{leg.quote} rate for {day}, so that of {leg.day} "
+                "stands"
+            )
+            yield Caution("stale-rate", words, index=fold.index.code)

@@ -195,7 +195,8 @@ def _wrong_quantities(fold: Fold, official: Mapping[str, int] | None) -> dict[st
         return {}
     names = directory(fold.book)
     ours = {
-        names.ticker(security, fold.day): held for security, held in fold.basket.quantities.items()
+        ticker: fold.basket.quantities[s]
+        for s, ticker in names.tickers(fold.basket.quantities, fold.day).items()
     }
     return {
         ticker: f"{ticker} is {ours.get(ticker, 0):,} here and {official.get(ticker, 0):,} there"

@@ -1,6 +1,6 @@
 """One entry's changes to the read tables. Only what the entry reaches is calculated again."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -190,15 +190,7 @@ class _IndexRows:
                 yield {"ticker": ticker, "security": security, "quantity": quantity}
 
     def _lines(self, snapshot: Snapshot) -> dict[str, tuple[SecurityId, int]]:
-        names = directory(self.book)
-        tickers = {
-            security: names.ticker(security, snapshot.day) for security in snapshot.quantities
-        }
-        if len(set(tickers.values())) < len(tickers):
-            bearers = Counter(tickers.values())
-            tickers |= {
-                s: f"{t}@{names.market_of[s]}" for s, t in tickers.items() if bearers[t] > 1
-            }
+        tickers = directory(self.book).tickers(snapshot.quantities, snapshot.day)
         return {tickers[s]: (s, held) for s, held in snapshot.quantities.items()}
 
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 from collections import Counter, defaultdict
 
+from domain.entries import sha256
 from tests.ledger import folded, replayed, sessions
 from tests.servers import running
 
@@ -67,6 +68,32 @@ def test_a_command_killed_at_any_point_is_recorded_whole_or_not_at_all(either):
     assert killer.outcomes.total() >= KILLS
     assert either("verify")["caches_checked"]
     assert folded(either.feed("levels")) == replayed(either, "X")
+
+
+def test_a_close_killed_at_any_point_finishes_on_the_next_run(either):
+    killer, inbox, output = Killer(either), either.folder / "inbox", either.folder / "out"
+    inbox.mkdir()
+    for n, day in enumerate(DAYS):
+        rows = (f"{day},{ticker},{close + (n + 1) % 2 / 10}\n" for ticker, close in CLOSES.items())
+        (inbox / f"{day}.csv").write_text("".join(["date,ticker,close\n", *rows]))
+        # Later than the commit of the prices come that of the close, and then the files.
+        killer.aims["close"] *= 1.05
+        killer.run("close", line := f"close --on {day} --inbox {inbox} --output {output}")
+        if killer.outcomes.total() >= KILLS / 2:
+            break
+    either(line)
+    days = ["2025-02-03", *DAYS[: n + 1]]
+    assert [row["effective"] for row in either("log --kind close-published")] == days
+    for folder in (output / day for day in days[-20:]):
+        listed = {
+            each["name"]: each["sha256"]
+            for each in json.loads((folder / "manifest.json").read_text())["files"]
+        }
+        found = {
+            p.name: sha256(p.read_bytes()) for p in folder.iterdir() if p.name != "manifest.json"
+        }
+        assert listed == found and len(found) == 4
+    assert either("verify")["caches_checked"]
 
 
 def test_a_subscriber_killed_at_random_loses_and_repeats_nothing(either):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from domain import events as ev
 from infrastructure.address import Address
 from infrastructure.store import Store
-from tests.ledger import Ledger, folded, replayed, sessions
+from tests.ledger import Ledger, folded, replayed, sessions, weekdays
 
 WEEK = sessions("2025-02-03", "2025-02-07")
 
@@ -287,3 +287,38 @@ def test_the_family_demos_levels_follow_from_its_facts(tmp_path):
             level *= value / opened if before else 1
             assert abs(Fraction(found[str(day)]) / level - 1) < 1e-20, (code, day)
     assert len(portfolios) == 2 and "2025-03-04" in found and ledger("verify")["ok"]
+
+
+def test_foreign_cash_after_a_holiday_takes_one_rate_wherever_it_is_counted(ledger):
+    ledger("market add XMEX")
+    days = weekdays("2025-02-28", "2025-03-06")
+    closes = (
+        [(day, "A", 10, "XMEX") for day in days]
+        + [(days[0], "A", 10, "BVMF")]
+        + [(day, "B", 1, "BVMF") for day in days[3:]]
+    )
+    ledger.imports("prices", "date,ticker,close,market", closes)
+    rates(ledger, 6, 5, 4, 4, 4, days=days)
+    rates(ledger, *[20] * 5, pair=("USD", "MXN"), days=days)
+    held = ledger.table("ticker,quantity,market", [("A", 10**9, "BVMF"), ("A", 10**8, "XMEX")])
+    ledger(
+        "index create X --methodology "
+        f"{rules(ledger, 'currency = ' + repr('USD'), 'markets = ' + repr(['BVMF', 'XMEX']))} "
+        f"--portfolio {held} --on {days[0]}"
+    )
+    assert ledger(f"reconcile X {held} --on {days[1]}")["breaks"] == 0
+    ledger(f"action add dividend A@BVMF --amount 0.5 --currency USD --ex-date {days[3]}")
+    assert ledger("index derive P --from X --returns price --base-level 7")["warnings"] == []
+    weights = ledger.table("ticker,weight,market", [("A", "0.5", "BVMF"), ("A", "0.5", "XMEX")])
+    ledger(f"rebalance load X {weights} --effective {days[4]}")
+    parent, variant = (ledger(f"portfolio {code} --on {days[4]}")["constituents"] for code in "XP")
+    assert {(n["price"], n["weight"]) for n in parent} == {("8", "0.5"), ("10", "0.5")}
+    assert [n["quantity"] for n in parent] == [n["quantity"] for n in variant]
+    ledger(f"publish P --on {days[4]} --reason idle")
+    assert "P is published through" in ledger.refused(f"index cease X --on {days[3]}")
+
+
+def test_a_stale_rate_for_a_payment_is_warned_of(flat):
+    rates(flat, 5)
+    flat(f"action add dividend AAAA3 --amount 0.01 --currency USD --ex-date {WEEK[3]}")
+    assert f"no USD/BRL rate for {WEEK[2]}" in str(flat(f"publish --on {WEEK[3]}")["warnings"])

@@ -1,0 +1,93 @@
+"""Accepting a warning by its name, and recording the close that it held."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+from domain.book import Book, view
+from domain.cautions import Caution
+from domain.errors import Misuse
+from domain.events import ClosePublished
+from domain.indices import indices
+from domain.publication import portfolio_digest
+from domain.versions import CALCULATION
+from projections.index.fold import Fold
+from projections.reports.rates import rates_of
+
+KINDS = (
+    "no-price",
+    "unused-price",
+    "large-move",
+    "in-recovery",
+    "outsized-gain",
+    "open-proposal",
+    "missed-review",
+    "unchanged-price",
+    "repeated-prices",
+    "partial-file",
+    "unusual-move",
+    "ex-date-price",
+    "stale-rate",
+    "rate-jump",
+    "official-level",
+    "bad-file",
+)
+
+
+class Acceptances:
+    def __init__(self, given: Iterable[str], reason: str | None):
+        parts = [name.partition(":") for name in given]
+        self.names = {
+            kind.strip().lower() + colon + ticker.strip().upper() for kind, colon, ticker in parts
+        }
+        self.used: set[str] = set()
+        for kind in sorted({name.partition(":")[0] for name in self.names}.difference(KINDS)):
+            raise Misuse(f"{kind[:40]!r} cannot be accepted; the kinds are {', '.join(KINDS)}")
+        if self.names and not reason:
+            raise Misuse("--accept needs --reason")
+
+    def outstanding(self, fold: Fold, warnings: Sequence[Caution]) -> list[Caution]:
+        self.used |= self.names & {each.name for each in warnings}
+        return [
+            each
+            for each in warnings
+            if each.name not in self.names and not _was_accepted(fold, each)
+        ]
+
+    def unused(self) -> Iterator[Caution]:
+        for name in sorted(self.names - self.used):
+            yield Caution("unused-acceptance", f"no warning is called {name}")
+
+
+def _was_accepted(fold: Fold, warning: Caution) -> bool:
+    """With another index's close of that day, in the very same words."""
+    return bool(warning.ticker) and (warning.name, str(warning)) in _accepted_on(
+        fold.book, fold.day
+    )
+
+
+@view
+def _accepted_on(book: Book, day: date) -> set[tuple[str, str]]:
+    closes = (f.event for code in indices(book) for f in book.facts(ClosePublished, code, day, day))
+    return {
+        pair for close in closes for pair in zip(close.accepted or (), close.warnings, strict=False)
+    }
+
+
+def official_close(
+    fold: Fold, warnings: Sequence[str] = (), *, restates: bool = False, by_name: bool = False
+) -> ClosePublished:
+    names = tuple(each.name for each in warnings if isinstance(each, Caution)) if by_name else ()
+    return ClosePublished(
+        index=fold.index.code,
+        on=fold.day,
+        level=fold.level,
+        divisor=fold.divisor,
+        portfolio_digest=portfolio_digest(fold.basket.lines()),
+        state_digest=fold.snapshot().digest,
+        known_at=fold.book.position,
+        calculation=CALCULATION,
+        restates=restates,
+        warnings=tuple(map(str, warnings)),
+        accepted=names or None,
+        rates=rates_of(fold),
+    )
