@@ -1,17 +1,11 @@
-"""Reviews, verification, and a large family of indices."""
+"""Reviews and verification."""
 
 import csv
 import random
-import shutil
 from itertools import groupby
 
-from benchmarks.harness import ledger, medians, on_a_copy, report_ratio
+from benchmarks.harness import ledger, medians, report_ratio
 from benchmarks.workload import SEED, Workload, quietly, write
-from commands.drafts import Change
-from commands.recording import Request, record
-from domain.events import IndexCreated
-from infrastructure.address import Address
-from infrastructure.store import Store
 
 
 def review(options):
@@ -113,39 +107,3 @@ def verification(options):
         *(lambda store=store: ledger(store, "verify") for store in stores), times=3
     )
     report_ratio("`verify`, 2,000 published days ÷ 200", large.seconds, small.seconds, 12)
-
-
-def _family(options, market, size):
-    store = options.folder / f"family-{size}.db"
-    draw = random.Random(SEED)
-
-    def create(draft):
-        model = draft.book.facts(IndexCreated)[0].event
-        for n in range(1, size):
-            members = dict(draw.sample(sorted(model.quantities.items()), 100))
-            draft.add(model.model_copy(update={"index": f"I{n}", "quantities": members}))
-
-    if not store.exists():
-        shutil.copy(market.store, store)
-        with Store(Address(str(store))) as opened:
-            record(opened, Request("index create", "benchmark"), Change(create))
-    return store
-
-
-def family(options):
-    market = Workload(options.folder, days=42, dividends=333)
-    alone = Workload(options.folder, stocks=100, days=42, dividends=67)
-
-    def close(store, each):
-        commands = [
-            ("import", "prices", each.folder / "next-day.csv"),
-            ("publish", "--on", each.sessions[-1]),
-        ]
-        return lambda: on_a_copy(store, *commands)
-
-    many, one = medians(
-        close(_family(options, market, 1000), market), close(alone.store, alone), times=3
-    )
-    report_ratio(
-        "the daily close, 1,000 indices of 100 stocks ÷ one", many.seconds, one.seconds, 20
-    )

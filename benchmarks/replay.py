@@ -96,18 +96,20 @@ def history_length(options):
 
 
 def scaling(options):
-    full = Workload(options.folder)
-    tenths = {
-        "stocks": Workload(options.folder, stocks=50, dividends=2000),
-        "days": Workload(options.folder, days=252, dividends=2000),
-        "actions": Workload(options.folder, dividends=2000),
+    standard = Workload(options.folder)
+    larger = {
+        "stocks": Workload(options.folder, stocks=5000),
+        "days": Workload(options.folder, days=25_200, market="24/7"),
+        "actions": Workload(options.folder, dividends=200_000),
     }
-    stores = [each.store for each in (full, *tenths.values())]
-    large, *small = medians(*(lambda store=store: ledger(store, *COLD) for store in stores))
-    for name, tenth in zip(tenths, small, strict=True):
-        report_ratio(f"cold replay, ten times the {name}: time", large.seconds, tenth.seconds, 12)
+    stores = [each.store for each in (standard, *larger.values())]
+    small, *large = medians(
+        *(lambda store=store: ledger(store, *COLD) for store in stores), times=3
+    )
+    for name, cost in zip(larger, large, strict=True):
+        report_ratio(f"cold replay, ten times the {name}: time", cost.seconds, small.seconds, 12)
         report_ratio(
-            f"cold replay, ten times the {name}: memory", large.megabytes, tenth.megabytes, 12, "MB"
+            f"cold replay, ten times the {name}: memory", cost.megabytes, small.megabytes, 12, "MB"
         )
 
 

@@ -6,6 +6,7 @@ import json
 import random
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -39,6 +40,8 @@ class Workload:
     stocks: int = 500
     days: int = 2520
     dividends: int = 20_000
+    market: str = "XNYS"
+    """Or 24/7, since no exchange has a hundred years of days within the limit on dates."""
 
     @cached_property
     def folder(self):
@@ -53,14 +56,20 @@ class Workload:
             path.unlink(missing_ok=True)
             for step in self.first_steps:
                 quietly(path, *step)
-            for day, portfolio in self.portfolios[1:]:
-                quietly(path, "rebalance", "load", "B", portfolio, "--effective", day)
+            loads = (
+                f"rebalance load B {file.name} --effective {day}"
+                for day, file in self.portfolios[1:]
+            )
+            (self.folder / "loads.txt").write_text("\n".join(loads))
+            quietly(path, "apply", self.folder / "loads.txt")
             (self.folder / "built").touch()
         return path
 
     @cached_property
     def sessions(self):
         """One more than the store has prices for."""
+        if self.market != "XNYS":
+            return [str(date(1960, 2, 1) + timedelta(days=n)) for n in range(self.days + 1)]
         from exchange_calendars import get_calendar
 
         return [str(day) for day in get_calendar("XNYS", start="2015-01-02").sessions.date][
@@ -75,7 +84,19 @@ class Workload:
     def first_steps(self):
         day, portfolio = self.portfolios[0]
         return [
-            ("init", "--market", "XNYS"),
+            ("init", "--market", "XNYS")
+            if self.market == "XNYS"
+            else (
+                "init",
+                "--market",
+                "DAILY",
+                "--calendar",
+                self.market,
+                "--country",
+                "US",
+                "--currency",
+                "USD",
+            ),
             ("import", "prices", self.folder / "prices.csv"),
             ("import", "actions", self.folder / "actions.csv"),
             (

@@ -31,7 +31,7 @@ def check(draft: Draft, events: Sequence[ev.Event], *, is_final: bool) -> None:
     # A price or a suspension is what it is: it is recorded even if an index cannot go on from it.
     commands = events_by_command(events)
     is_market_fact = all(any(map(_is_market_fact, own)) for own in commands[:-1] or [draft.events])
-    for effect in effects(before, after):
+    for effect in effects(before, after, draft.traces if is_final else None):
         receipt.effects.append(effect.row)
         if effect.halt and effect.halt.is_impossible and not is_market_fact:
             report.add("", effect.halt)

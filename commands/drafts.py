@@ -21,6 +21,7 @@ from infrastructure import calendars
 from infrastructure.formats.files import Report
 from projections.checks.conflicts import ON_TRADING_DAYS
 from projections.index.history import History
+from projections.index.trace import Traces
 from projections.index.vouching import vouched
 
 P = ParamSpec("P")
@@ -68,6 +69,7 @@ class Draft:
         self.calendar_spans: list[ev.CalendarRecorded] = []
         self.review_inputs: str | None = None
         self.proposed_in: Entry | None = None
+        self.traces: Traces | None = None
         self.receipt = Receipt(
             history.book.position, warnings=report.warnings, columns=report.columns
         )

@@ -23,9 +23,11 @@ from infrastructure.address import StoreUnavailable
 from infrastructure.formats import limits
 from infrastructure.journal.chain import sealed_entry
 from infrastructure.journal.journal import Journal, Outrun
+from infrastructure.spools import SpooledTraces
 from infrastructure.store import Store, now
 from infrastructure.workers import Workers
 from projections.index.history import History
+from projections.index.trace import Traces
 
 _ATTEMPTS = 200
 _LONG_SILENCE = timedelta(days=90)
@@ -40,6 +42,7 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
             if served := _already_served(before, request):
                 return served
             draft = change.drafted(before, now().date(), request, store.journal.entry)
+            traces = draft.traces = SpooledTraces(store.progress) if before.cache else None
             events, receipt = _prepared(draft, request)
         receipt.warnings += upgraded
         if request.dry_run or not events:
@@ -64,7 +67,7 @@ def record(store: Store, request: Request, change: Change) -> Receipt:
         # The projector decodes the entry afresh, so the draft's copy of it can go.
         book = before.book
         del before, change, draft, events
-        receipt.warnings += [*_clock_warnings(head, entry), *_project(store, book)]
+        receipt.warnings += [*_clock_warnings(head, entry), *_project(store, book, traces)]
         return receipt
     raise Refusal("other writers kept getting in first, so nothing was recorded; try again")
 
@@ -131,9 +134,9 @@ def _append_or_advise(
         raise StoreUnavailable(f"{failure}. {advice}") from None
 
 
-def _project(store: Store, book: Book | None = None) -> list[Caution]:
+def _project(store: Store, book: Book | None = None, traces: Traces | None = None) -> list[Caution]:
     try:
-        store.catch_up(book)
+        store.catch_up(book, traces)
     except (Refusal, MemoryError) as failure:
         return [
             Caution(

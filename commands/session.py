@@ -1,6 +1,7 @@
 """What one run of the command is wired to: a store and an actor."""
 
 import getpass
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +15,16 @@ from infrastructure.store import Store
 
 
 class Session:
-    def __init__(self, store: str, actor: str | None, warn: Warn, *, cached: bool = True):
+    def __init__(
+        self,
+        store: str,
+        actor: str | None,
+        warn: Warn,
+        *,
+        cached: bool = True,
+        progress: Callable[[str], None] = lambda _: None,
+    ):
+        self._progress = progress
         self._warn = warn
         self.address = Address(store)
         self._actor = actor and " ".join(actor.encode(errors="replace").decode().split())[:200]
@@ -23,7 +33,9 @@ class Session:
 
     @cached_property
     def store(self) -> Store:
-        return self._resources.enter_context(Store(self.address, cached=self._cached))
+        return self._resources.enter_context(
+            Store(self.address, cached=self._cached, progress=self._progress)
+        )
 
     def actor_in(self, journal: Journal) -> str:
         role = journal.role()

@@ -67,6 +67,7 @@ IRREVOCABLE: dict[type[Event], str] = {
     ev.ClosePublished: "use `restate`",
     ev.RestatementDeclined: "use `restate`",
     ev.LevelDisseminated: "it has been disseminated",
+    ev.TickDisseminated: "it has been disseminated",
     ev.PolicySet: "use `policy set`",
     ev.ChangeProposed: "use `reject`",
     ev.ProposalDecided: "cancel the facts that it approved instead",

@@ -55,6 +55,7 @@ DECISION_COLUMNS = (
 _NEVER_NEEDED = (
     ev.AttributeRecorded,
     ev.LevelDisseminated,
+    ev.TickDisseminated,
     ev.PolicySet,
     ev.RequestKeyed,
     ev.ChangeProposed,

@@ -1,29 +1,36 @@
 """The whole journal replayed with no cache, checking each published close on the way."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 
 from domain.book import Book
 from domain.errors import Refusal
-from domain.events import ClosePublished, Event, Fact, IndexCreated
+from domain.events import ClosePublished, Event, Fact, IndexCreated, PricesRecorded
 from domain.events.indices import IndexDerived
 from domain.indices import ever_existed
 from infrastructure.address import StoreUnavailable
 from infrastructure.journal.journal import Journal
-from infrastructure.workers import Workers, dealt
+from infrastructure.tables.schema import READ_TABLES
+from infrastructure.tables.writer import Rows
+from infrastructure.workers import Workers
 from projections.checks.audit import OLDER_CALCULATION, Finding, policy_breach, published_findings
-from projections.tables.feed import Message, messages
-from projections.tables.layout import Change
+from projections.tables.feed import Numbering, Unsent, unsent
 from projections.tables.projector import Portion
-from projections.tables.replay import MemoryTables, Replay
+from projections.tables.replay import Replay
+
+# A batch of indices is held in memory. Each batch reads the market again, so it is not too small.
+_CLOSES_A_BATCH = 50_000
 
 
 @dataclass
 class Replayed:
-    tables: MemoryTables
-    changes: dict[int, list[Change]]
+    """One batch of indices. The first also has the tables that belong to none."""
+
+    codes: Sequence[str]
+    rows: Rows
+    messages: dict[int, list[Unsent]]
     findings: list[Finding]
     closes_checked: int = 0
     departed: dict[str, date] = field(default_factory=dict)
@@ -34,11 +41,13 @@ class Replayed:
 def _replay(journal: Journal, position: int, part: tuple[Portion, bool]) -> Replayed:
     portion, auditing = part
     replay = Replay(Book(journal, 0), portion)
-    replayed = Replayed(replay.tables, {}, [])
+    replayed = Replayed(sorted(portion.codes or ()), {}, {}, [])
     before = replay.book
     try:
         for facts, update in replay.to(position):
-            replayed.changes[update.position] = update.changes
+            replayed.messages[update.position] = [
+                *unsent(journal.entry(update.position), update.changes)
+            ]
             if auditing:
                 _audit(journal, before, facts, replay, replayed)
             before = replay.book
@@ -51,6 +60,15 @@ def _replay(journal: Journal, position: int, part: tuple[Portion, bool]) -> Repl
             raise Refusal(f"entry {before.position + 1}: {problem}; run `verify`") from None
         replayed.findings.append(Finding(before.position + 1, "facts", problem))
         replayed.is_whole = False
+    tables = replay.tables
+    for name, rows in tables.contents.items():
+        stamped = ((row, tables.positions[name, key]) for key, row in rows.items())
+        replayed.rows[name] = READ_TABLES[name].cells(stamped)
+    replayed.rows["snapshots"] = [
+        (code, str(day), at, state)
+        for code, own in tables.snapshots.items()
+        for day, at, state in own
+    ]
     return replayed
 
 
@@ -79,19 +97,25 @@ def _audit(
 
 def replay_all(
     journal: Journal, position: int, workers: Workers, *, auditing: bool = False
-) -> list[Replayed]:
+) -> Iterator[Replayed]:
+    """In the order of the indices' codes, and each with its rows of the feed."""
     codes = sorted(journal.scopes(IndexCreated) | journal.scopes(IndexDerived))
+    most = max(_CLOSES_A_BATCH // max(journal.streams(PricesRecorded), 1), 1)
 
-    def split(count: int) -> list[tuple[Portion, bool]]:
-        return [(Portion(set(hand), not n), auditing) for n, hand in enumerate(dealt(codes, count))]
+    def split(hands: int) -> list[tuple[Portion, bool]]:
+        count = min(-(-len(codes) // (most * hands)) * hands, len(codes)) or 1
+        cuts = [len(codes) * n // count for n in range(count + 1)]
+        return [(Portion(set(codes[a:b]), not a), auditing) for a, b in pairwise(cuts)]
 
-    return workers.map(_replay, journal, position, split)
-
-
-def feed_of(journal: Journal, parts: list[Replayed]) -> Iterator[Message]:
-    merged: dict[int, list[Change]] = defaultdict(list)
-    for part in parts:
-        for position, changes in part.changes.items():
-            merged[position] += changes
-    for position, changes in sorted(merged.items()):
-        yield from messages(journal.entry(position), changes)
+    numberings: dict[int, Numbering] = {}
+    done = 0
+    for part in workers.map(_replay, journal, position, split):
+        feed = part.rows["feed"] = []
+        for at, messages in part.messages.items():
+            if at not in numberings:
+                numberings[at] = Numbering(journal.entry(at))
+                feed += numberings[at].opening()
+            feed += numberings[at].of(messages)
+        part.messages.clear()
+        workers.progress(f"replayed {(done := done + len(part.codes)):,} of {len(codes):,} indices")
+        yield part

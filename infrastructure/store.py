@@ -1,8 +1,9 @@
 """A store: the journal, and the read tables that follow it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,15 +15,16 @@ from domain.versions import CALCULATION
 from infrastructure.address import Address, StoreUnavailable
 from infrastructure.journal.chain import require_intact, sealed_entry
 from infrastructure.journal.journal import Journal
+from infrastructure.spools import Spool
 from infrastructure.tables import writer
 from infrastructure.tables.catalogue import Catalogue
 from infrastructure.tables.database import TablesDatabase
 from infrastructure.tables.reader import Checkpoint, Reader, TablesKnownAt
 from projections.index.history import History
-from projections.tables.projector import project
+from projections.index.trace import Traces
+from projections.tables.projector import parts_of
 
 if TYPE_CHECKING:
-    from infrastructure.replay import Replayed
     from infrastructure.workers import Workers
 
 
@@ -52,8 +54,14 @@ def now() -> datetime:
 
 
 class Store:
-    def __init__(self, address: Address, *, cached: bool = True):
-        self.address, self.cached = address, cached
+    def __init__(
+        self,
+        address: Address,
+        *,
+        cached: bool = True,
+        progress: Callable[[str], None] = lambda _: None,
+    ):
+        self.address, self.cached, self.progress = address, cached, progress
         self._resources = ExitStack()
         self.journal = self._resources.enter_context(Journal.open(address))
 
@@ -125,8 +133,11 @@ class Store:
         with self.tables.reading() as reader:
             return reader.checkpoint
 
-    def catch_up(self, book: Book | None = None) -> None:
-        """Bring the tables to the head, an entry at a time. `book` saves reading facts again."""
+    def catch_up(self, book: Book | None = None, traces: Traces | None = None) -> None:
+        """Bring the tables to the head, an entry at a time.
+
+        `book` saves reading facts again, and `traces` calculating the entry after it again.
+        """
 
         head = self.journal.position()
         while True:
@@ -144,10 +155,12 @@ class Store:
                 if checkpoint.position >= head:
                     return
                 if book is None or book.position != checkpoint.position:
-                    book = Book(self.journal, checkpoint.position)
+                    book, traces = Book(self.journal, checkpoint.position), None
                 entry = sealed_entry(self.journal, book.position + 1)
                 book, facts = book.following()
-                update, kept = project(book, facts, reader), reader.catalogue.kept
+                update = writer.staged(entry, parts_of(book, facts, reader, traces=traces))
+                kept, traces = reader.catalogue.kept, None
+            self.progress("writing the read tables")
             with self.tables.writing() as connection:
                 is_applied = writer.advance(connection, kept, entry, update)
             if not is_applied and self.checkpoint() == checkpoint:
@@ -169,22 +182,26 @@ class Store:
             writer.hold_checkpoint(connection)
             connection.rollback()
         require_intact(self.journal, head.position)
-        return self.install(head, replay_all(self.journal, head.position, workers or Workers()))
+        workers = replace(workers or Workers(), progress=self.progress)
+        return self.install(
+            head, (p.rows for p in replay_all(self.journal, head.position, workers))
+        )
 
-    def install(self, head: Entry, parts: "list[Replayed]") -> int:
+    def install(self, head: Entry, parts: Iterable[writer.Rows]) -> int:
         """Replace the tables with a replay up to `head`, and whatever they have seen since."""
-        from infrastructure.replay import feed_of
-
-        feed = list(feed_of(self.journal, parts))
+        spool = Spool[writer.Rows]()
+        for part in parts:
+            spool.add(part)
         book = Book(self.journal, head.position)
         with self.tables.writing() as connection:
             kept = Catalogue(connection).complete().kept
             seen = [claim[0] for claim in writer.hold_checkpoint(connection) if self._has(*claim)]
-            writer.replace_all(connection, kept, head, [part.tables for part in parts], feed)
+            writer.replace_all(connection, kept, head, spool)
             while book.position < max(seen, default=0):
                 entry = sealed_entry(self.journal, book.position + 1)
                 book, facts = book.following()
-                writer.advance(connection, kept, entry, project(book, facts, Reader(connection)))
+                update = writer.staged(entry, parts_of(book, facts, Reader(connection)))
+                writer.advance(connection, kept, entry, update)
         return book.position
 
     def _has(self, position: object, digest: object) -> bool:

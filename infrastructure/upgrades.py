@@ -1,18 +1,21 @@
 """What a store that an earlier release wrote still has to take up."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from domain.book import Book
 from domain.entries import Entry
+from domain.errors import Refusal
 from domain.events import CalculationUpgraded, ClosePublished
 from domain.versions import CALCULATION
 from infrastructure.journal.chain import require_intact
-from infrastructure.replay import Replayed, feed_of, replay_all
+from infrastructure.replay import replay_all
 from infrastructure.store import Store
 from infrastructure.tables.catalogue import Catalogue
-from infrastructure.tables.reader import message_in
 from infrastructure.tables.schema import ADDED_TABLES
+from infrastructure.tables.writer import Rows
 from infrastructure.workers import Workers
+from projections.tables.feed import messages_in
 from projections.tables.layout import TABLES
 from projections.tables.upgrades import believable, upgrade_for
 
@@ -22,7 +25,7 @@ class Survey:
     head: Entry
     upgrade: CalculationUpgraded | None = None
     """None if the present calculation changes nothing."""
-    parts: list[Replayed] | None = None
+    parts: list[Rows] | None = None
     """A replay to put in place of an earlier release's tables."""
 
 
@@ -34,26 +37,29 @@ def survey(store: Store, workers: Workers | None = None) -> Survey:
         is_adopted = claimed is not None and claimed.is_current
         if head.calculation == CALCULATION or (is_adopted and not journal.scopes(ClosePublished)):
             return Survey(head)
-        cells = reader.cells("feed") if reader.is_earlier else ()
-        old = list(filter(None, map(message_in, cells)))
+        old = list(reader.all_messages()) if reader.is_earlier else []
     require_intact(journal, head.position)
-    parts = replay_all(journal, head.position, workers or Workers(), auditing=True)
-    if not all(part.is_whole for part in parts):
-        replay_all(journal, head.position, Workers())
+    parts = list(replay_all(journal, head.position, workers or Workers(), auditing=True))
+    for finding in (f for part in parts for f in part.findings if f.check == "facts"):
+        raise Refusal(f"entry {finding.position}: {finding.problem}; run `verify`")
     # Messages that were never sent, and projections that never had any, need no mending.
     sent = max((message.cursor.position for message in old), default=0)
     sent = claimed.position if claimed and old else sent
     unsent = ADDED_TABLES - {message.projection for message in old}
-    feed = list(feed_of(journal, parts))
+    feed = [m for part in parts for row in part.rows["feed"] for m in messages_in(row) or ()]
     new = (m for m in feed if m.cursor.position <= sent and m.projection not in unsent)
     old = list(believable(old, feed, Book(journal, head.position)))
     tables = {
-        name: {key: row for part in parts for key, row in part.tables.contents[name].items()}
+        name: {
+            (str(row[0]), date.fromisoformat(row[1]), row[2] if TABLES[name].item else "")
+            for part in parts
+            for row in part.rows.get(name, ())
+        }
         for name in TABLES
     }
     departed = {code: day for part in parts for code, day in part.departed.items()}
     upgrade = upgrade_for(head.calculation, old, new, tables, departed)
-    return Survey(head, upgrade, None if is_adopted else parts)
+    return Survey(head, upgrade, None if is_adopted else [part.rows for part in parts])
 
 
 def has_database_rules(store: Store) -> bool:

@@ -1,23 +1,35 @@
 """Proof that a store is what it was: its chain, its published closes, its approvals and caches."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from domain.book import Book
 from domain.errors import Refusal, counted
-from domain.events import LevelDisseminated
+from domain.events import ClosePublished, LevelDisseminated
+from domain.events.indices import TickDisseminated
+from domain.values import FACTS_PER_ENTRY
 from domain.versions import CALCULATION, RELEASE_OF_CALCULATION
 from infrastructure.journal.chain import Chain, check_chain
 from infrastructure.journal.journal import Journal
 from infrastructure.replay import Replayed, replay_all
 from infrastructure.store import Store, now
 from infrastructure.tables import comparison
-from infrastructure.tables.reader import Reader
+from infrastructure.tables.reader import Reader, TablesKnownAt
 from infrastructure.tables.schema import ADDED_TABLES, ALL_TABLES
 from infrastructure.upgrades import upgrades_due
 from infrastructure.workers import Workers
-from projections.checks.audit import OLDER_CALCULATION, Finding, acknowledgements
+from projections.checks.audit import (
+    OLDER_CALCULATION,
+    Finding,
+    acknowledgements,
+    policy_breach,
+    published_findings,
+)
+from projections.index.history import History
+from projections.index.reach import reach_of
+from projections.index.vouching import vouched
 from projections.reports.answers import Answer
 from projections.tables.layout import CACHES, TABLES
 
@@ -85,19 +97,31 @@ class Verification:
             )
 
     def audit(
-        self, journal: Journal, workers: Workers, *, approvals: bool = True
-    ) -> list[Replayed] | None:
-        """The replay, unless an entry stopped it."""
-        position = len(self.chain.hashes)
-        parts = replay_all(journal, position, workers, auditing=True)
-        self.closes_checked = sum(part.closes_checked for part in parts)
-        self.departed = {code: day for part in parts for code, day in part.departed.items()}
-        every = dict.fromkeys(finding for part in parts for finding in part.findings)
+        self,
+        journal: Journal,
+        workers: Workers,
+        *,
+        approvals: bool = True,
+        on_part: Callable[[Replayed], None] | None = None,
+    ) -> bool:
+        """Whether the whole journal could be replayed."""
+        position, is_whole, findings = len(self.chain.hashes), True, []
+        for part in replay_all(journal, position, workers, auditing=True):
+            self.closes_checked += part.closes_checked
+            self.departed |= part.departed
+            findings += part.findings
+            if (is_whole := is_whole and part.is_whole) and on_part:
+                on_part(part)
+        every = dict.fromkeys(findings)
         found = [finding for finding in every if approvals or finding.check != "policy"]
-        if not all(part.is_whole for part in parts):
+        if not is_whole:
             self.findings += found
             self.unchecked.append("whatever follows the entry that cannot be replayed")
-            return None
+            return False
+        self.weigh(journal, position, found)
+        return True
+
+    def weigh(self, journal: Journal, position: int, found: Iterable[Finding]) -> None:
         known = acknowledgements(Book(journal, position), journal.entry)
         for finding in found:
             acknowledged_in = known.get((finding.position, finding.check))
@@ -105,7 +129,6 @@ class Verification:
                 self.listed.append((finding, acknowledged_in))
             else:
                 self.findings.append(finding)
-        return parts
 
     @property
     def answer(self) -> Verified:
@@ -144,60 +167,68 @@ def verify(store: Store, workers: Workers, earlier_head: str | None = None) -> V
         if result.chain.finding:
             result.notes += filter(None, [journal.database.suspect])
             return result
-        if parts := result.audit(journal, workers):
-            _check_caches(result, reader, journal, parts, workers)
-    if journal.scopes(LevelDisseminated):
+        _check_all(result, reader, journal, replace(workers, progress=store.progress))
+    if journal.scopes(LevelDisseminated) or journal.streams(TickDisseminated):
         result.unchecked.append("the figures of intraday levels, whose trades are not recorded")
     result.notes += (f"{due}." for due in upgrades_due(store))
     return result
 
 
-def _check_caches(
-    result: Verification, reader: Reader, journal: Journal, parts: list[Replayed], workers: Workers
-) -> None:
-    hashes, claimed = result.chain.hashes, reader.claimed
-    tables = [name for name in CACHES if name in reader.catalogue.kept and reader.may_read(name)]
-    absent = [name for name in CACHES if name not in tables]
-    if lacking := [n for n in absent if n not in ADDED_TABLES or n in reader.catalogue.kept]:
-        result.unchecked.append(
-            f"the tables {', '.join(lacking)}, which are missing, altered or closed to this role"
-        )
-    if claimed and not (
-        0 < claimed.position <= len(hashes) and hashes[claimed.position - 1] == claimed.hash
-    ):
-        problem = (
-            f"the read tables have seen an entry {claimed.position} that the journal no longer has"
-        )
-        result.findings.append(Finding(min(claimed.position, len(hashes) + 1), "head", problem))
-        result.unchecked.append("the read tables, which follow another history")
-        return
-    position = claimed.position if claimed else _last_position_in(reader, tables)
-    if not claimed and "checkpoint" in tables:
-        if any(reader.cells("checkpoint")):
-            result.findings.append(
-                Finding(None, "cache", "the checkpoint cannot be read; `rebuild` mends it")
+def verify_since(store: Store, earlier_head: str) -> Verification:
+    """Only what follows a head that was verified before, at a cost that history does not add to."""
+    journal, head = store.journal, store.journal.position()
+    expected = earlier_head.strip().lower().rpartition(":")[2]
+    start = next((n for n in range(head, 0, -1) if journal.entry(n).hash == expected), 0)
+    if not start:
+        result = Verification(check_chain(journal.as_stored()))
+        result.expect(earlier_head)
+        return result
+    links = journal.records(start * FACTS_PER_ENTRY, (head + 1) * FACTS_PER_ENTRY - 1)
+    result = Verification(
+        check_chain(links, start, journal.entry(start - 1) if start > 1 else None)
+    )
+    result.unchecked.append(f"the entries before {start}, and the read tables")
+    book, found = Book(journal, start), list[Finding]()
+    with store.tables.reading() as reader:
+        while book.position < head and not result.chain.finding:
+            before, (book, facts) = book, book.following()
+            closes = [fact.event for fact in facts if isinstance(fact.event, ClosePublished)]
+            cache = (
+                TablesKnownAt(reader, before.position)
+                if reader.checkpoint and reader.checkpoint.is_current
+                else None
             )
-        result.notes.append(f"The read tables have no checkpoint, and have seen entry {position}.")
+            history = (
+                vouched(History(before, cache))
+                if closes and not reach_of(book, facts).indices
+                else History(book)
+            )
+            entry = journal.entry(book.position)
+            found += (finding for _, finding in published_findings(history, entry, closes))
+            result.closes_checked += len(closes)
+            if breach := policy_breach(before, facts, journal.entry):
+                found.append(Finding(book.position, "policy", breach))
+    result.weigh(journal, head, found)
+    return result
+
+
+def _check_all(result: Verification, reader: Reader, journal: Journal, workers: Workers) -> None:
+    tables = [name for name in CACHES if name in reader.catalogue.kept and reader.may_read(name)]
+    position = _position_of_caches(result, reader, tables)
     if not position:
-        result.unchecked.append("the read tables, which are not built")
+        result.audit(journal, workers)
         return
-    position = min(position, len(hashes))
-    if position != len(hashes):
-        parts = replay_all(journal, position, workers)
-    calculation = journal.entry(position).calculation
+    calculation, claimed = journal.entry(position).calculation, reader.claimed
     is_older = calculation < CALCULATION and not (claimed and claimed.is_current)
-    skipped = ADDED_TABLES if is_older else ADDED_TABLES.intersection(absent)
-    found = [
-        (name, finding)
-        for name in tables
-        if name in TABLES and name not in skipped
-        for finding in comparison.rows_that_differ(reader, name, parts)
-    ]
-    if "feed" in tables:
-        found += comparison.messages_that_differ(reader, journal, parts, set(skipped))
-    if "snapshots" in tables and not is_older:
-        book = Book(journal.remembering(), position)
-        result.findings += comparison.snapshots_that_differ(reader, book, parts)
+    skipped = ADDED_TABLES if is_older else ADDED_TABLES.difference(tables)
+    compared = [name for name in tables if not (is_older and name == "snapshots")]
+    caches = comparison.Comparison(reader, Book(journal, position), compared, skipped)
+    is_behind = position < len(result.chain.hashes)
+    if not result.audit(journal, workers, on_part=None if is_behind else caches.take):
+        return
+    for part in replay_all(journal, position, workers) if is_behind else ():
+        caches.take(part)
+    found = caches.finish()
     excused = {name for name, _ in found if is_older and name in TABLES and TABLES[name].calculated}
     result.findings += (finding for name, finding in found if name not in excused)
     for name in sorted(excused.intersection(tables)) if "feed" in tables else ():
@@ -209,7 +240,40 @@ def _check_caches(
             f"are calculation {calculation}'s, which release "
             f"{RELEASE_OF_CALCULATION[calculation]} verifies"
         )
-    result.caches_checked = bool(claimed) and not lacking and not excused
+    result.caches_checked = bool(claimed) and not _lacking(reader, tables) and not excused
+
+
+def _lacking(reader: Reader, tables: Collection[str]) -> list[str]:
+    absent = (name for name in CACHES if name not in tables)
+    return [name for name in absent if name not in ADDED_TABLES or name in reader.catalogue.kept]
+
+
+def _position_of_caches(result: Verification, reader: Reader, tables: list[str]) -> int:
+    """The entry that they are to be compared at, or 0 if they cannot be."""
+    hashes, claimed = result.chain.hashes, reader.claimed
+    if lacking := _lacking(reader, tables):
+        result.unchecked.append(
+            f"the tables {', '.join(lacking)}, which are missing, altered or closed to this role"
+        )
+    if claimed and not (
+        0 < claimed.position <= len(hashes) and hashes[claimed.position - 1] == claimed.hash
+    ):
+        problem = (
+            f"the read tables have seen an entry {claimed.position} that the journal no longer has"
+        )
+        result.findings.append(Finding(min(claimed.position, len(hashes) + 1), "head", problem))
+        result.unchecked.append("the read tables, which follow another history")
+        return 0
+    position = claimed.position if claimed else _last_position_in(reader, tables)
+    if not claimed and "checkpoint" in tables:
+        if any(reader.cells("checkpoint")):
+            result.findings.append(
+                Finding(None, "cache", "the checkpoint cannot be read; `rebuild` mends it")
+            )
+        result.notes.append(f"The read tables have no checkpoint, and have seen entry {position}.")
+    if not position:
+        result.unchecked.append("the read tables, which are not built")
+    return min(position, len(hashes))
 
 
 def _last_position_in(reader: Reader, tables: list[str]) -> int:

@@ -1,21 +1,26 @@
 """Work on a family of indices, spread over processes or a Dask cluster.
 
-Each worker is sent the journal's records, so it needs neither the store nor its password.
+A local process opens the store itself. A cluster is sent the journal's records once, so its workers
+need neither the store nor its password.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from domain.entries import Record
 from domain.errors import Refusal
+from infrastructure.address import Address
 from infrastructure.journal.journal import Journal
 
 SECONDS_WITHOUT_WORKERS = 15
@@ -30,7 +35,28 @@ def _run(task: Task[Part, Result], records: Sequence[Record], position: int, par
         return task(journal, position, part)
 
 
+@cache
+def _opened(address: Address) -> Journal:
+    return Journal.open(address).remembering()
+
+
+def _run_here(task: Task[Part, Result], address: Address, position: int, part: Part) -> Result:
+    return task(_opened(address), position, part)
+
+
+def _in_turn(submit: Callable[[Part], Any], parts: Sequence[Part], ahead: int) -> Iterator[Any]:
+    """Futures in order, with few enough under way that results do not pile up."""
+    futures = deque(map(submit, parts[:ahead]))
+    for part in parts[ahead:]:
+        yield futures.popleft()
+        futures.append(submit(part))
+    while futures:
+        yield futures.popleft()
+
+
 def _die_with_parent() -> None:
+    gc.set_threshold(100_000)
+
     def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -43,6 +69,7 @@ def _die_with_parent() -> None:
 class Workers:
     processes: int = 1
     scheduler: str | None = None
+    progress: Callable[[str], None] = field(default=lambda _: None, compare=False)
 
     def map(
         self,
@@ -50,22 +77,32 @@ class Workers:
         journal: Journal,
         position: int,
         split: Callable[[int], Sequence[Part]],
-    ) -> list[Result]:
+    ) -> Iterator[Result]:
         """Run `task` on the journal up to `position`, once for each part that `split` makes."""
-        if self.scheduler is None and self.processes == 1:
-            return [task(journal.remembering(), position, part) for part in split(1)]
-        records = list(journal.through(position))
         if self.scheduler is not None:
-            return _on_cluster(self.scheduler, task, records, position, split)
+            yield from _on_cluster(
+                self.scheduler, task, list(journal.through(position)), position, split
+            )
+        elif self.processes == 1:
+            remembering = journal.remembering()
+            yield from (task(remembering, position, part) for part in split(1))
+        else:
+            yield from self._in_processes(task, journal, position, split(self.processes))
+
+    def _in_processes(
+        self, task: Task[Part, Result], journal: Journal, position: int, parts: Sequence[Part]
+    ) -> Iterator[Result]:
+        run: Callable[[Part], Result] = partial(_run_here, task, journal.address, position)
+        if journal.is_in_memory:
+            run = partial(_run, task, list(journal.through(position)), position)
         # Forking would share the store's open connections with the children.
         context = multiprocessing.get_context("spawn")
         try:
             with ProcessPoolExecutor(self.processes, context, _die_with_parent) as pool:
-                futures = [
-                    pool.submit(_run, task, records, position, part)
-                    for part in split(self.processes)
-                ]
-                return [future.result() for future in futures]
+                for future in _in_turn(
+                    lambda part: pool.submit(run, part), parts, self.processes + 1
+                ):
+                    yield future.result()
         except BrokenProcessPool:
             raise Refusal(
                 "a worker process died, perhaps for want of memory; nothing changed"
@@ -78,7 +115,7 @@ def _on_cluster(
     records: Sequence[Record],
     position: int,
     split: Callable[[int], Sequence[Part]],
-) -> list[Result]:
+) -> Iterator[Result]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -88,20 +125,19 @@ def _on_cluster(
             client.wait_for_workers(1, timeout=30)
             # Submitted, not scattered, so the scheduler can make it again if its worker dies.
             shared = client.submit(pickle.loads, pickle.dumps(records), pure=False)
-            parts = split(len(client.nthreads()) or 1)
-            futures = [
-                client.submit(_run, task, shared, position, part, pure=False) for part in parts
-            ]
-            _wait_while_staffed(client, futures)
-            return list(client.gather(futures))
+            hands = len(client.nthreads()) or 1
+            submit = partial(client.submit, _run, task, shared, position, pure=False)
+            for future in _in_turn(submit, split(hands), hands + 1):
+                _wait_while_staffed(client, future)
+                yield future.result()
     except (OSError, ValueError, KilledWorker, CancelledError) as error:
         raise Refusal(f"the cluster at {scheduler} failed: {error}; nothing changed") from None
 
 
-def _wait_while_staffed(client: Any, futures: Sequence[Any]) -> None:
+def _wait_while_staffed(client: Any, future: Any) -> None:
     """Dask would wait for ever for a worker to take the place of the last."""
     staffed_at = time.monotonic()
-    while not all(future.done() for future in futures):
+    while not future.done():
         time.sleep(0.05)
         if client.nthreads():
             staffed_at = time.monotonic()

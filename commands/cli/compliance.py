@@ -121,6 +121,11 @@ def diff(form: str, **asked: Any) -> None:
     metavar="[POSITION:]HASH",
     help="A head noted earlier, which the journal must still contain.",
 )
+@click.option(
+    "--since",
+    metavar="HASH",
+    help="Check only what follows this head, which you have verified before.",
+)
 @parallel
 @result
 def verify_command(form: str, **asked: Any) -> None:

@@ -13,6 +13,7 @@ from commands.drafts import Request
 from commands.indices import live as use_cases
 from domain.cautions import Caution
 from infrastructure.formats.results import to_csv, to_json
+from projections.index.intraday import Tick
 
 
 @click.command(
@@ -92,7 +93,7 @@ class _Printer:
     def __init__(self, form: str):
         self.form, self.has_header = form, False
 
-    def print_recorded(self, ticks: Sequence[use_cases.Tick]) -> None:
+    def print_recorded(self, ticks: Sequence[Tick]) -> None:
         try:
             self.print(ticks)
         except OutputLost as failure:
@@ -103,7 +104,7 @@ class _Printer:
                 )
             )
 
-    def print(self, ticks: Sequence[use_cases.Tick]) -> None:
+    def print(self, ticks: Sequence[Tick]) -> None:
         for row in ticks:
             if self.form == "json":
                 say(to_json(row))

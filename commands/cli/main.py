@@ -153,10 +153,10 @@ def cli(ctx: click.Context, store: str, actor: str | None, no_cache: bool, error
     Facts go into a journal that only grows. Levels, divisors, quantities and float factors are
     derived from it for any date (--on, --from, --to), as known at any moment (--known-at).
     """
-    from commands.cli.output import warn
+    from commands.cli.output import progress, warn
     from commands.session import Session
 
-    ctx.obj = Session(store, actor, warn, cached=not no_cache)
+    ctx.obj = Session(store, actor, warn, cached=not no_cache, progress=progress)
     ctx.call_on_close(ctx.obj.close)
 
 

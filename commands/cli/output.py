@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -180,6 +180,15 @@ def tracked(items: Iterable[T], label: str, total: int | None = None) -> Iterabl
     )
 
 
+_spinners: list[Callable[[str], None]] = []
+
+
+def progress(words: str) -> None:
+    """How far the work has come, beside its spinner if there is one."""
+    for show_beside in _spinners[-1:]:
+        show_beside(words)
+
+
 @contextmanager
 def working(label: str) -> Iterator[None]:
     """A spinner, for work whose length is not known."""
@@ -189,9 +198,13 @@ def working(label: str) -> Iterator[None]:
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = (SpinnerColumn(), TextColumn(harmless(label), markup=False), TimeElapsedColumn())
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as progress:
-        progress.add_task(label)
-        yield
+    ) as spinner:
+        task = spinner.add_task(harmless(label))
+        _spinners.append(lambda words: spinner.update(task, description=f"{label}: {words}"))
+        try:
+            yield
+        finally:
+            _spinners.pop()

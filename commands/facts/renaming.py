@@ -56,7 +56,9 @@ def _absorb(draft: Draft, twin: SecurityId, security: SecurityId, day: date) -> 
     book = draft.history.book
     names = directory(draft.history.book)
     kinds = (
-        kind for kind in ev.TOPICS.values() if kind not in (ev.ChangeProposed, ev.LevelDisseminated)
+        kind
+        for kind in ev.TOPICS.values()
+        if kind not in (ev.ChangeProposed, ev.LevelDisseminated, ev.TickDisseminated)
     )
     facts = [fact for kind in kinds for fact in book.facts(kind) if twin in fact.event.mentions()]
     for fact in facts:

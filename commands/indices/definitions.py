@@ -11,7 +11,7 @@ from commands.session import Session
 from domain.calendar import LATEST, calendar_of, default_market, markets, month_end
 from domain.errors import Misuse, Refusal
 from domain.events import IndexCreated, IndexRebalanced, MethodologyAmended, TreatmentChosen
-from domain.events.indices import IndexCeased, MembersChanged, Treatment
+from domain.events.indices import IndexCeased, IndexDerived, MembersChanged, Treatment
 from domain.indices import (
     clean_code,
     index_calendar,
@@ -62,7 +62,7 @@ def index_create(
     report.refuse_if_any()
 
     def decide(draft: Draft) -> None:
-        if clean_code(code) in indices(draft.book):
+        if any(draft.book.facts(kind, clean_code(code)) for kind in (IndexCreated, IndexDerived)):
             raise Refusal(f"there is already an index {clean_code(code)}; choose another code")
         _require_usable(draft, rules)
         given = portfolios[0] if portfolios else Portfolio("")

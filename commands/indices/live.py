@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
-from datetime import time as time_of_day
-from decimal import Decimal
+from itertools import groupby
+from operator import attrgetter
 from typing import IO
 from zoneinfo import ZoneInfo
 
@@ -13,37 +13,33 @@ from domain.book import Book
 from domain.calendar import default_market, markets
 from domain.cautions import Caution, Warn
 from domain.errors import Refusal, counted
-from domain.events import LevelDisseminated
+from domain.events import IndexCreated, LevelDisseminated, SecurityRegistered
+from domain.events.indices import TickDisseminated
 from domain.indices import Index, index_calendar, index_named, indices
 from domain.securities import directory
 from infrastructure.formats.trades import read_trades, without_stray_times
 from infrastructure.store import Store
-from projections.index.intraday import Intraday
+from projections.index.intraday import Intraday, Tick
 from projections.index.vouching import vouched
 from projections.market.prices import last_priced, last_priced_day
-from projections.reports.answers import Answer, Day
-
-
-class Tick(Answer):
-    index: str
-    date: Day
-    time: time_of_day
-    level: Decimal
-    divisor: Decimal
-
-
-def _ticks(events: Iterable[LevelDisseminated]) -> list[Tick]:
-    return [Tick(e.index, e.on, e.at, e.level, e.divisor) for e in events]
 
 
 def _next_day(book: Book, index: Index) -> date:
     return index_calendar(book, index).after(last_priced(book, index.markets) or index.inception)
 
 
-def _sent(book: Book, chosen: Sequence[Index], day: date) -> list[LevelDisseminated]:
-    return [
-        f.event for index in chosen for f in book.facts(LevelDisseminated, index.code, day, day)
-    ]
+def _sent(book: Book, chosen: Sequence[Index], day: date) -> list[Tick]:
+    codes = {index.code for index in chosen}
+    alone = (fact for code in codes for fact in book.facts(LevelDisseminated, code, day, day))
+    events: list[LevelDisseminated | TickDisseminated] = [fact.event for fact in alone]
+    events += (fact.event for fact in book.facts(TickDisseminated, "", day, day))
+    ticks = (
+        Tick(code, day, e.at, level, divisor)
+        for e in events
+        for code, level, divisor in e.figures()
+        if code in codes
+    )
+    return sorted(ticks, key=attrgetter("time", "index"))
 
 
 def live_replay(
@@ -51,11 +47,12 @@ def live_replay(
 ) -> list[Tick]:
     book = store.book(known_at)
     chosen = _chosen(book, codes)
-    days = (book.last_date(LevelDisseminated, index.code) for index in chosen)
+    days = [book.last_date(LevelDisseminated, index.code) for index in chosen]
+    days.append(book.last_date(TickDisseminated, ""))
     day = day or max(filter(None, days), default=None) or _next_day(book, chosen[0])
     if not (sent := _sent(book, chosen, day)):
         warn(Caution("no-levels", f"no level was disseminated on {day}"))
-    return _ticks(sorted(sent, key=lambda event: (event.at, event.index)))
+    return sent
 
 
 def live(
@@ -69,6 +66,8 @@ def live(
     warn: Warn,
     emit: Callable[[list[Tick]], None],
 ) -> None:
+    # Each tick is an entry, and must not read a thousand definitions afresh.
+    store.journal = store.journal.remembering(IndexCreated, SecurityRegistered)
     with store.reading() as history:
         book, trusted = history.book, vouched(history)
         chosen = _chosen(book, codes)
@@ -81,25 +80,25 @@ def live(
         warn(
             Caution(
                 "resumed",
-                f"the levels of {day} up to {max(event.at for event in sent)} have gone out, and "
+                f"the levels of {day} up to {max(event.time for event in sent)} have gone out, and "
                 "stand",
             )
         )
-    resume_after = {event.index: event.at for event in sent}
+    resume_after = {event.index: event.time for event in sent}
     warned: set[str] = set()
 
-    def disseminate(ticks: Iterable[list[LevelDisseminated]]) -> None:
+    def disseminate(ticks: Iterable[list[Tick]]) -> None:
         fresh = [
             event
             for tick in ticks
             for event in tick
-            if event.index not in resume_after or event.at > resume_after[event.index]
+            if event.index not in resume_after or event.time > resume_after[event.index]
         ]
         if fresh:
             said = record(store, request, Change.of(_add_all, fresh)).warnings
             warn(*(words for words in said if words[:40] not in warned))
             warned.update(words[:40] for words in said)
-            emit(_ticks(fresh))
+            emit(fresh)
 
     def skipped(words: str) -> None:
         warn(Caution("skipped-trade", words))
@@ -122,9 +121,21 @@ def live(
         )
 
 
-def _add_all(draft: Draft, events: Sequence[LevelDisseminated]) -> None:
-    for event in events:
-        draft.add(event)
+def _add_all(draft: Draft, ticks: Sequence[Tick]) -> None:
+    for (day, at), group in groupby(ticks, attrgetter("date", "time")):
+        codes, levels, divisors = zip(
+            *map(attrgetter("index", "level", "divisor"), group), strict=True
+        )
+        if len(codes) == 1:
+            draft.add(
+                LevelDisseminated(
+                    index=codes[0], on=day, at=at, level=levels[0], divisor=divisors[0]
+                )
+            )
+        else:
+            draft.add(
+                TickDisseminated(on=day, at=at, indices=codes, levels=levels, divisors=divisors)
+            )
 
 
 def _chosen(book: Book, codes: Sequence[str]) -> list[Index]:

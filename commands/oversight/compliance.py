@@ -69,13 +69,19 @@ def diff(
 
 def verify(
     session: Session,
-    pack: str | None,
-    head: str | None,
+    pack: str | None = None,
+    head: str | None = None,
     processes: int = 1,
     scheduler: str | None = None,
+    since: str | None = None,
 ) -> "Verified":
     """A pack needs no store."""
     from infrastructure import pack_verification, verification
+
+    if since:
+        if pack or head:
+            raise Misuse("--since goes with no pack and no --head")
+        return verification.verify_since(session.store, since).answer
 
     workers = Workers(processes, scheduler)
     if pack:

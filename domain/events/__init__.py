@@ -36,6 +36,7 @@ from domain.events.indices import (
     PortfolioEvent,
     PreviewReleased,
     RestatementDeclined,
+    TickDisseminated,
     TreatmentChosen,
 )
 from domain.events.markets import (
@@ -126,6 +127,7 @@ __all__ = [
     "StatusImposed",
     "StatusLifted",
     "StoreInitialised",
+    "TickDisseminated",
     "TickerRenamed",
     "TradingRecorded",
     "TreatmentChosen",

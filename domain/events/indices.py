@@ -1,14 +1,15 @@
 """Decisions about one index."""
 
-from collections.abc import KeysView
+from collections.abc import Iterable, KeysView
 from datetime import date, time
+from decimal import Decimal
 from typing import Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from domain.arithmetic import shortened, text
 from domain.currencies import Currency, SourceName
-from domain.events.base import IndexEvent, Tickers
+from domain.events.base import Dated, IndexEvent, Tickers
 from domain.methodology import Methodology, ReturnType, Withholding
 from domain.values import Day, Factor, Many, Model, Number, Positive, Quantity, SecurityId, Shares
 
@@ -279,5 +280,30 @@ class LevelDisseminated(IndexEvent):
     level: Number
     divisor: Number
 
+    def figures(self) -> Iterable[tuple[str, Decimal, Decimal]]:
+        return [(self.index, self.level, self.divisor)]
+
     def describe(self, ticker: Tickers) -> str:
         return f"{self.index} at {self.at}: {text(shortened(self.level))}"
+
+
+class TickDisseminated(Dated):
+    """The levels of several indices at one moment."""
+
+    topic = "tick-disseminated.v1"
+    at: time
+    indices: Many[str]
+    levels: Many[Number]
+    divisors: Many[Number]
+
+    @model_validator(mode="after")
+    def _columns_match(self) -> Self:
+        if not len(self.indices) == len(self.levels) == len(self.divisors):
+            raise ValueError("each index needs one level and one divisor")
+        return self
+
+    def figures(self) -> Iterable[tuple[str, Decimal, Decimal]]:
+        return zip(self.indices, self.levels, self.divisors, strict=True)
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"{len(self.indices):,} indices at {self.at}"

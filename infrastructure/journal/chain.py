@@ -30,7 +30,7 @@ Link = Record | Withheld
 @dataclass
 class Chain:
     hashes: list[str] = field(default_factory=list)
-    """Of the entries that are intact, from the first."""
+    """Of the entries that are intact, from the first. One that was not looked at has none."""
     last: Entry | None = None
     finding: Finding | None = None
 
@@ -49,10 +49,10 @@ class Broken(Refusal):
         )
 
 
-def check_chain(links: Iterable[Link]) -> Chain:
+def check_chain(links: Iterable[Link], start: int = 1, before: Entry | None = None) -> Chain:
     """Stops at the first bad entry: nothing after it can be trusted."""
-    chain = Chain()
-    for position, group in enumerate(_entries(links), start=1):
+    chain = Chain([""] * (start - 1), before)
+    for position, group in enumerate(_entries(links), start=start):
         problem, entry = _fault(position, group, chain.last)
         if problem or entry is None:
             chain.finding = _first_bad(position, group, problem or "")

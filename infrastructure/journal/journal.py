@@ -8,7 +8,7 @@ the version. The recorder's primary key is then an index by date: no cache is ne
 import json
 import sqlite3
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from datetime import date, datetime
 from typing import Any, TypeVar
@@ -19,7 +19,8 @@ from pydantic import ValidationError
 
 from domain.entries import ENTRY_STREAM, ENTRY_TOPIC, Entry, Record
 from domain.errors import NotFound, Refusal
-from domain.events import TOPICS, Event, Fact
+from domain.events import TOPICS, ClosePublished, Event, Fact
+from domain.events.indices import TickDisseminated
 from domain.values import FACTS_PER_ENTRY
 from domain.versions import CALCULATION, FORMAT
 from infrastructure.address import Address
@@ -50,10 +51,10 @@ class Damaged(Refusal):
 
 
 class Journal:
-    def __init__(self, database: Database, address: Address, *, remember: bool = False):
-        """With `remember`, each fact is decoded once: for replays that read them often."""
-        self.database, self.address = database, address
-        self._decoded: dict[int, Fact[Any]] | None = {} if remember else None
+    def __init__(self, database: Database, address: Address, remembered: Collection[str] = ()):
+        """Facts of the `remembered` topics are decoded once: for work that reads them often."""
+        self.database, self.address, self._remembered = database, address, remembered
+        self._decoded: dict[int, Fact[Any]] = {}
 
     @classmethod
     def open(cls, address: Address) -> "Journal":
@@ -69,12 +70,21 @@ class Journal:
 
     @classmethod
     def in_memory(cls, records: Iterable[Record]) -> "Journal":
-        journal = cls(SQLite.created(None), Address(":memory:"), remember=True)
+        journal = cls(SQLite.created(None), Address(":memory:"), TOPICS.keys())
         journal.append(list(records))
         return journal
 
-    def remembering(self) -> "Journal":
-        return Journal(self.database, self.address, remember=True)
+    @property
+    def is_in_memory(self) -> bool:
+        return isinstance(self.database, SQLite) and self.database.file is None
+
+    def remembering(self, *kinds: type[Event]) -> "Journal":
+        """With no kinds, all but those that grow with the number of indices each day."""
+        topics = {kind.topic for kind in kinds} or TOPICS.keys() - {
+            ClosePublished.topic,
+            TickDisseminated.topic,
+        }
+        return Journal(self.database, self.address, topics)
 
     def __enter__(self) -> "Journal":
         return self
@@ -186,13 +196,21 @@ class Journal:
         sql = f"SELECT originator_id FROM {TABLE} WHERE originator_id BETWEEN ? AND ?"
         return {row[0].split("/")[1] for row in self._query(sql, prefix, prefix + _AFTER_ALL)}
 
+    def streams(self, kind: type[Event]) -> int:
+        """How many pairs of a scope and a day have facts of a kind."""
+        prefix = f"{kind.name()}/"
+        sql = (
+            f"SELECT COUNT(DISTINCT originator_id) FROM {TABLE} WHERE originator_id BETWEEN ? AND ?"
+        )
+        return int(self._query(sql, prefix, prefix + _AFTER_ALL)[0][0])
+
     def between(self, first: int, last: int) -> Iterator[Fact[Event]]:
         for record in self.records(first, last):
             if record.topic != ENTRY_TOPIC:
                 yield self._fact(record.id, record.topic, record.state)
 
     def _fact(self, fact_id: int, topic: str, state: bytes) -> Fact[Any]:
-        if self._decoded is None:
+        if topic not in self._remembered:
             return decode_fact(fact_id, topic, state)
         if fact_id not in self._decoded:
             self._decoded[fact_id] = decode_fact(fact_id, topic, state)

@@ -1,6 +1,7 @@
 """One connection to either database, in the SQL that the two share."""
 
-from collections.abc import Iterable, Sequence, Sized
+import secrets
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from datetime import date
 from itertools import chain, islice
 from typing import Any
@@ -20,6 +21,15 @@ class Connection:
         if self.is_postgres:
             sql = sql.replace("%", "%%").replace("?", "%s")
         return self.driver.execute(sql, [str(p) if type(p) is date else p for p in parameters])
+
+    def stream(self, sql: str) -> Iterator[Any]:
+        """Rows a few at a time, however many there are."""
+        if not self.is_postgres:
+            yield from self.driver.execute(sql)
+            return
+        with self.driver.cursor(f"rows_{secrets.token_hex(4)}") as cursor:
+            cursor.itersize = _BATCH
+            yield from cursor.execute(sql)
 
     def value(self, sql: str, *parameters: object) -> Any:
         """The first cell of the first row, if there is one."""

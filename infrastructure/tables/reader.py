@@ -15,12 +15,11 @@ from infrastructure.tables.connection import Connection, marks
 from infrastructure.tables.schema import ALL_TABLES, LAYOUT, READ_TABLES
 from projections.index.history import Row
 from projections.index.state import Snapshot
-from projections.tables.feed import MARKS, Cursor, Message
+from projections.tables.feed import MARKS, Cursor, Message, messages_in
 from projections.tables.layout import TABLES
 
 _DECIMALS = ("level", "divisor")
 _DECIMAL = re.compile(r"[0-9]{1,200}(\.[0-9]{1,200})?")
-_MARK = re.compile(r'"cursor":"[0-9]{10}-[0-9]{8}(?:-([0-9a-f]+))?"')
 
 
 class Unreadable(StoreUnavailable):
@@ -131,13 +130,17 @@ class Reader:
             raise Unreadable(table)
         return rows
 
-    def cells(self, table: str) -> Iterator[tuple[Any, ...]]:
-        """Every row as it lies."""
+    def cells(self, table: str, code: str | None = None) -> Iterator[tuple[Any, ...]]:
+        """Every row as it lies, or those of one index."""
         own, is_postgres = self.connection.driver, self.connection.is_postgres
         if not is_postgres:
             own.text_factory = lambda cell: cell.decode(errors="replace")
         try:
-            yield from self.connection.execute(_select(table, is_postgres=is_postgres))
+            query = _select(table, is_postgres=is_postgres)
+            if code is not None:
+                yield from self.connection.execute(f"{query} WHERE index_code = ?", code)
+            else:
+                yield from self.connection.stream(query)
         finally:
             if not is_postgres:
                 own.text_factory = str
@@ -172,12 +175,18 @@ class Reader:
                 f"AND (security IS NULL OR security IN ({_HELD.format(marks(codes))})))"
             )
         query += " ORDER BY position, number" + ("" if limit is None else f" LIMIT {limit:d}")
-        found = []
+        found: list[Message] = []
         for row in self._all("feed", query, projection, *after[:2], *codes, *codes):
-            if (message := message_in(row)) is None:
+            if limit is not None and len(found) >= limit:
+                break
+            if (messages := messages_in(row)) is None:
                 raise Unreadable("feed")
-            found.append(message)
-        return found
+            found += (message for message in messages if message.cursor[:2] > after[:2])
+        return found[:limit]
+
+    def all_messages(self) -> Iterator[Message]:
+        """Those that can be read."""
+        return (message for row in self.cells("feed") for message in messages_in(row) or ())
 
     def _all(self, table: str, query: str, *parameters: object) -> list[Any]:
         try:
@@ -186,14 +195,6 @@ class Reader:
             if "Could not decode" not in str(error):
                 raise
             raise Unreadable(table) from None
-
-
-def message_in(cells: tuple[Any, ...]) -> Message | None:
-    name, position, number, code, security, body = cells
-    is_sound = type(position) is type(number) is int and isinstance(body, str)
-    if not is_sound or not (found := _MARK.search(body)):
-        return None
-    return Message(name, Cursor(position, number, found[1] or ""), code, security, body)
 
 
 class TablesKnownAt:

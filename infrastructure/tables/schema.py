@@ -1,7 +1,8 @@
 """The SQL form of the read tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from projections.index.history import Row
@@ -13,6 +14,9 @@ LAYOUT = 2
 ADDED_TABLES = frozenset({"carried_floats", "launches"})
 
 _TYPES = {str: "TEXT", int: "BIGINT", bool: "BOOLEAN", date: "DATE"}
+
+
+_iso = lru_cache(maxsize=16_384)(date.isoformat)
 
 
 class Table(NamedTuple):
@@ -41,10 +45,10 @@ class Table(NamedTuple):
             f"CREATE TABLE {self.name} ({', '.join(columns)}, PRIMARY KEY ({', '.join(self.key)}))"
         )
 
-    def cells(self, row: Row, position: int) -> tuple[Any, ...]:
-        """Of a read table's row."""
+    def cells(self, rows: Iterable[tuple[Row, int]]) -> list[tuple[Any, ...]]:
+        """Of a read table's rows, each with its position."""
         subject, _, *others, _ = self.fields
-        return row[subject], row["date"].isoformat(), *map(row.get, others), position
+        return [(row[subject], _iso(row["date"]), *map(row.get, others), at) for row, at in rows]
 
 
 def _read_table(name: str) -> Table:

@@ -46,6 +46,7 @@ _NEVER_CHECKED_AGAIN = (
     ev.ClosePublished,
     ev.ChangeProposed,
     ev.LevelDisseminated,
+    ev.TickDisseminated,
     ev.RequestKeyed,
     ev.RatesRecorded,
 )

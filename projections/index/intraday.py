@@ -5,15 +5,24 @@ from datetime import time
 from decimal import Decimal
 
 from domain.cautions import Caution
-from domain.events import LevelDisseminated
 from domain.securities import directory
 from domain.statuses import is_suspended
 from domain.values import SecurityId
 from projections.checks.readiness import is_large_move, large_move
 from projections.index.fold import Fold
 from projections.market.prices import Closes
+from projections.reports.answers import Answer, Day
 
+Time = time
 _LAST_SECOND = 24 * 3600 - 1
+
+
+class Tick(Answer):
+    index: str
+    date: Day
+    time: Time
+    level: Decimal
+    divisor: Decimal
 
 
 class Intraday:
@@ -36,7 +45,7 @@ class Intraday:
     def has_begun(self) -> bool:
         return self._next_tick is not None
 
-    def advance(self, at: time) -> Iterator[list[LevelDisseminated]]:
+    def advance(self, at: time) -> Iterator[list[Tick]]:
         """Move the clock to a trade's time, giving the ticks that it passes."""
         second = at.hour * 3600 + at.minute * 60 + at.second + bool(at.microsecond)
         due = -(-second // self.interval) * self.interval
@@ -60,7 +69,7 @@ class Intraday:
         del self._unremarked[security]
         return [large_move(directory(fold.book).ticker(security, fold.day), fold.day, start, price)]
 
-    def tick(self) -> Iterator[list[LevelDisseminated]]:
+    def tick(self) -> Iterator[list[Tick]]:
         if self._next_tick is None:
             return
         second = min(self._next_tick, _LAST_SECOND)
@@ -70,8 +79,6 @@ class Intraday:
         yield [_level(fold, at, prices) for fold in self.folds]
 
 
-def _level(fold: Fold, at: time, prices: Closes) -> LevelDisseminated:
+def _level(fold: Fold, at: time, prices: Closes) -> Tick:
     level = fold.level_at(prices)
-    return LevelDisseminated(
-        index=fold.index.code, on=fold.day, at=at, level=level, divisor=fold.shown_divisor
-    )
+    return Tick(fold.index.code, fold.day, at, level, fold.shown_divisor)

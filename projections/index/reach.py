@@ -21,6 +21,7 @@ _NO_CALCULATION_READS = (
     ev.CandidateRefused,
     ev.RestatementDeclined,
     ev.LevelDisseminated,
+    ev.TickDisseminated,
     ev.FilingDisregarded,
     ev.SecurityRegistered,
 )

@@ -39,7 +39,7 @@ class Closes:
     @classmethod
     def of(cls, prices: Mapping[SecurityId, Decimal]) -> "Closes":
         units, scale = in_units(list(prices.values()))
-        return cls({security: column for column, security in enumerate(prices)}, units, scale)
+        return cls(_columns(tuple(prices)), units, scale)
 
     def get(self, security: SecurityId) -> Decimal | None:
         column = self.columns.get(security)

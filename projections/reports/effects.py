@@ -12,6 +12,7 @@ from projections.index.fold import Fold
 from projections.index.history import History, Level, Series
 from projections.index.reach import subject_of
 from projections.index.state import Halt
+from projections.index.trace import Traces, trace
 from projections.market.prices import last_priced
 from projections.reports.answers import Answer, Day
 
@@ -41,7 +42,7 @@ class Effect:
     departs_from_published: list[date]
 
 
-def effects(before: History, after: History) -> list[Effect]:
+def effects(before: History, after: History, traces: Traces | None = None) -> list[Effect]:
     subjects = (subject_of(after.book, fact) for fact in after.book.pending)
     passive = (QuotesEvent, RatesRecorded, CalendarRecorded, ClosePublished)
     dates = [
@@ -50,19 +51,32 @@ def effects(before: History, after: History) -> list[Effect]:
         if isinstance(event, Dated) and not isinstance(event, passive)
     ]
     found = (
-        _effect(before, after, code, since, max(dates, default=None))
+        _effect(before, after, code, since, max(dates, default=None), traces)
         for code, since in sorted(after.stale.items())
     )
     return [effect for effect in found if effect]
 
 
 def _effect(
-    before: History, after: History, code: str, since: date, horizon: date | None
+    before: History,
+    after: History,
+    code: str,
+    since: date,
+    horizon: date | None,
+    traces: Traces | None,
 ) -> Effect | None:
-    old, new = (
-        history.levels(code, since) if code in indices(history.book) else Series([], None)
-        for history in (before, after)
-    )
+    old = before.levels(code, since) if code in indices(before.book) else Series([], None)
+    new = Series([], None)
+    if index := indices(after.book).get(code):
+        found, stop = trace(after, index)
+        if traces:
+            traces.put(code, found)
+        levels = [
+            Level(day, Decimal(level), Decimal(divisor))
+            for day, level, divisor in found.closes
+            if day >= since
+        ]
+        new = Series(levels, stop)
     was, now = ({level.date: level for level in series.levels} for series in (old, new))
     changed = sorted(day for day in was.keys() | now.keys() if was.get(day) != now.get(day))
     ahead_before, later_before = _projected(before, code, horizon)

@@ -100,6 +100,8 @@ def concerns(book: Book, event: Event, code: str) -> bool:
         return any(proposed.data.get("index") == code for proposed in event.events)
     if isinstance(event, CalculationUpgraded):
         return code in event.indices
+    if isinstance(event, ev.TickDisseminated):
+        return code in event.indices
     index = indices(book).get(code)
     if (named := getattr(event, "index", None)) is not None:
         is_own = isinstance(

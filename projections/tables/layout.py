@@ -6,7 +6,6 @@ from datetime import date
 from typing import NamedTuple
 
 from projections.index.history import Row
-from projections.index.state import Snapshot
 
 Key = tuple[str, date, str]
 
@@ -89,14 +88,14 @@ class Update:
 
     position: int
     changes: list[Change] = field(default_factory=list)
-    snapshots: dict[str, tuple[date, list[Snapshot]]] = field(default_factory=dict)
-    """For an index: the first day on which its snapshots are void, and the new ones."""
+    snapshots: dict[str, tuple[date, list[tuple[date, str]]]] = field(default_factory=dict)
+    """For an index: the first day on which its snapshots are void, and the new ones as JSON."""
 
     def replace(self, table: str, old: Iterable[Row], new: Iterable[Row]) -> None:
         key = TABLES[table].key
         gone = {key(row): row for row in old}
         for row in new:
-            was = gone.pop(key(row), None)
+            was = gone.pop(name := key(row), None)
             if was != row:
-                self.changes.append(Change(table, key(row), was, row))
+                self.changes.append(Change(table, name, was, row))
         self.changes += [Change(table, name, row, None) for name, row in gone.items()]

@@ -1,8 +1,6 @@
 """One entry's changes to the read tables. Only what the entry reaches is calculated again."""
 
-from collections import deque
-from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -12,23 +10,19 @@ from typing import Protocol
 from domain import events as ev
 from domain.arithmetic import figure, text
 from domain.book import Book, view
-from domain.calendar import DAY
 from domain.free_float import RULEBOOKS
-from domain.indices import Index, ever_derived, ever_existed, indices, variants
+from domain.indices import ever_derived, ever_existed, indices, variants
 from domain.methodology import FreeFloat
 from domain.publication import official_closes, status
 from domain.securities import directory
 from domain.values import SecurityId
-from projections.index.fold import Fold
 from projections.index.history import History, Row
 from projections.index.reach import reach_of
-from projections.index.state import Halt, Snapshot
+from projections.index.state import Snapshot
+from projections.index.trace import Trace, Traces, trace
 from projections.register.floats import Float, float_days
 from projections.tables.layout import TABLES, Update
 from projections.tables.upgrades import send_again
-
-# Each month's last close is kept, and the latest few, so no answer folds more than a month.
-RECENT_SNAPSHOTS = 2
 
 _NOTICED = (
     ev.ActionAnnounced,
@@ -97,26 +91,46 @@ EVERYTHING = Portion()
 def project(
     book: Book, facts: Sequence[ev.Fact[ev.Event]], tables: Tables, portion: Portion = EVERYTHING
 ) -> Update:
-    """`facts` are those of the book's last entry."""
-    update = Update(book.position)
+    whole = Update(book.position)
+    for part in parts_of(book, facts, tables, portion):
+        whole.changes += part.changes
+        whole.snapshots |= part.snapshots
+    return whole
+
+
+def parts_of(
+    book: Book,
+    facts: Sequence[ev.Fact[ev.Event]],
+    tables: Tables,
+    portion: Portion = EVERYTHING,
+    traces: Traces | None = None,
+) -> Iterator[Update]:
+    """An index at a time, in the feed's order. `facts` are those of the book's last entry."""
     reach = reach_of(book, facts)
-    for code in filter(portion.has, reach.indices.keys() | reach.published.keys()):
-        redone_from = date.max
+    for code in sorted(filter(portion.has, reach.indices.keys() | reach.published.keys())):
+        update, redone_from = Update(book.position), date.max
         if code in reach.indices:
-            redone_from = recalculate(book, code, reach.indices[code], tables, update)
+            known = traces.get(code) if traces else None
+            redone_from = recalculate(book, code, reach.indices[code], tables, update, known)
         if days := reach.published.get(code):
             _mark_published(book, code, min(days), max(days), redone_from, tables, update)
+        yield _labelled(book, update)
+    update = Update(book.position)
     if portion.market_tables:
         refresh_floats(book, reach.floats, tables, update)
         _announce(book, facts, tables, update)
     if facts and isinstance(upgrade := facts[0].event, ev.CalculationUpgraded) and len(facts) == 1:
         send_again(upgrade, tables.rows, partial(portion.has_rows, book), update)
-    _label(book, update)
-    return update
+    yield _labelled(book, update)
 
 
-def _label(book: Book, update: Update) -> None:
-    if launches := {code: i.launch for code, i in indices(book).items() if i.launch}:
+@view
+def _launches(book: Book) -> dict[str, date]:
+    return {code: index.launch for code, index in indices(book).items() if index.launch}
+
+
+def _labelled(book: Book, update: Update) -> Update:
+    if update.changes and (launches := _launches(book)):
         update.changes = [
             change._replace(is_back_calculated=True)
             if change.table in ("levels", "published")
@@ -124,79 +138,56 @@ def _label(book: Book, update: Update) -> None:
             else change
             for change in update.changes
         ]
+    return update
 
 
-def recalculate(book: Book, code: str, since: date, tables: Tables, update: Update) -> date:
+def recalculate(
+    book: Book, code: str, since: date, tables: Tables, update: Update, known: Trace | None = None
+) -> date:
     """Redo an index's rows from the last snapshot before `since`. Returns the first day redone."""
     index = indices(book).get(code)
-    history = History(book, tables, {code: since})
-    snapshot = history.snapshot(code, date.max) if index else None
-    start = snapshot.day + DAY if snapshot else date.min
-    rows = _IndexRows(book, code, snapshot, start)
+    found = Trace(None, [], [], [])
     if index:
-        with suppress(Halt):
-            for fold in history.closes(index, snapshot):
-                rows.add(index, fold)
-    for table, new in rows.tables.items():
-        update.replace(table, tables.rows(table, code, start, date.max), new)
-    launched = (
-        [{"index": code, "date": index.launch, "first_date": str(index.inception)}]
-        if index and index.launch
-        else []
-    )
-    if start == date.min:
+        found = known or trace(History(book, tables, {code: since}), index)[0]
+    for table, rows in _rows_of(book, code, found).items():
+        update.replace(table, tables.rows(table, code, found.start, date.max), rows)
+    if found.after is None:
+        launched = (
+            [{"index": code, "date": index.launch, "first_date": str(index.inception)}]
+            if index and index.launch
+            else []
+        )
         update.replace("launches", tables.rows("launches", code, date.min, date.max), launched)
-    update.snapshots[code] = (start, rows.snapshots())
-    return start
+    update.snapshots[code] = (found.start, found.snapshots)
+    return found.start
 
 
-class _IndexRows:
-    def __init__(self, book: Book, code: str, after: Snapshot | None, start: date):
-        self.book, self.code = book, code
-        self.official = official_closes(book, code, start)
-        self.tables: dict[str, list[Row]] = {"levels": [], "divisors": [], "constituents": []}
-        self.last = after
-        self.month_ends: list[Snapshot] = []
-        self.recent: deque[Snapshot] = deque(maxlen=RECENT_SNAPSHOTS)
-
-    def add(self, index: Index, fold: Fold) -> None:
-        now = fold.snapshot()
-        last = self.last
-        key = {"index": self.code, "date": fold.day}
-        official = self.official.get(fold.day)
-        self.tables["levels"].append(key | _level_values(now.level, now.divisor, official))
-        if last is None or last.divisor != now.divisor:
-            previous = text(last.divisor) if last else None
-            self.tables["divisors"].append(
-                key | {"divisor": text(now.divisor), "previous": previous}
-            )
-        renamed = last and any(last.day < day <= now.day for day in _rename_days(self.book))
-        if last is None or renamed or last.quantities != now.quantities:
-            self.tables["constituents"] += (key | line for line in self._changed_lines(last, now))
-        if self.recent and self.recent[-1].day.month != now.day.month:
-            self.month_ends.append(self.recent[-1])
-        self.recent.append(now)
-        self.last = now
-
-    def snapshots(self) -> list[Snapshot]:
-        return list({kept.day: kept for kept in (*self.month_ends, *self.recent)}.values())
-
-    def _changed_lines(self, last: Snapshot | None, now: Snapshot) -> Iterable[Row]:
-        old = self._lines(last) if last else {}
-        new = self._lines(now)
-        left = {ticker: (security, 0) for ticker, (security, _) in old.items()}
-        for ticker, (security, quantity) in (left | new).items():
-            if old.get(ticker) != (security, quantity):
-                yield {"ticker": ticker, "security": security, "quantity": quantity}
-
-    def _lines(self, snapshot: Snapshot) -> dict[str, tuple[SecurityId, int]]:
-        tickers = directory(self.book).tickers(snapshot.quantities, snapshot.day)
-        return {tickers[s]: (s, held) for s, held in snapshot.quantities.items()}
-
-
-@view
-def _rename_days(book: Book) -> set[date]:
-    return {fact.event.on for fact in book.facts(ev.TickerRenamed)}
+def _rows_of(book: Book, code: str, found: Trace) -> dict[str, list[Row]]:
+    official = official_closes(book, code, found.start)
+    levels: list[Row] = []
+    divisors: list[Row] = []
+    previous = text(found.after.divisor) if found.after else None
+    for day, level, divisor in found.closes:
+        row = {
+            "index": code,
+            "date": day,
+            "level": level,
+            "divisor": divisor,
+            "status": "provisional",
+            "published_level": None,
+        }
+        if day in official:
+            row |= _level_values(Decimal(level), Decimal(divisor), official[day])
+        levels.append(row)
+        # A divisor that was given may be spelt otherwise than the same one calculated.
+        if previous is None or (divisor != previous and Decimal(divisor) != Decimal(previous)):
+            divisors.append({"index": code, "date": day, "divisor": divisor, "previous": previous})
+        previous = divisor
+    lines = [
+        {"index": code, "date": day, "ticker": ticker, "security": security, "quantity": quantity}
+        for day, ticker, security, quantity in found.lines
+    ]
+    return {"levels": levels, "divisors": divisors, "constituents": lines}
 
 
 def _level_values(
@@ -281,10 +272,13 @@ def _announce(
             heirs = ever_derived(book).get(getattr(gone.event, "index", ""), ())
             for name in (gone.label, *(f"{gone.label} {code}" for code in heirs)):
                 update.replace("notices", tables.rows("notices", name, date.min, date.max), ())
-        elif isinstance(event, ev.LevelDisseminated):
-            row = {"index": event.index, "date": event.on, "time": event.at.isoformat()}
-            values = {"level": text(event.level), "divisor": text(event.divisor)}
-            update.replace("intraday", (), [row | values])
+        elif isinstance(event, ev.LevelDisseminated | ev.TickDisseminated):
+            key = {"date": event.on, "time": event.at.isoformat()}
+            rows = (
+                key | {"index": code, "level": text(level), "divisor": text(divisor)}
+                for code, level, divisor in event.figures()
+            )
+            update.replace("intraday", (), rows)
         elif isinstance(event, _NOTICED) or (
             isinstance(event, ev.ClosePublished) and event.restates
         ):

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from operator import itemgetter
 
 from domain.book import Book
 from domain.events import Event, Fact
@@ -11,10 +12,10 @@ from domain.indices import indices
 from domain.securities import directory
 from projections.index.history import History, Row
 from projections.index.state import Snapshot
+from projections.index.trace import RECENT_SNAPSHOTS
 from projections.tables.layout import Key, Update
 from projections.tables.projector import (
     EVERYTHING,
-    RECENT_SNAPSHOTS,
     Portion,
     project,
     recalculate,
@@ -31,13 +32,13 @@ class MemoryTables:
     def __init__(self) -> None:
         self.contents: dict[str, dict[Key, Row]] = defaultdict(dict)
         self.positions: dict[tuple[str, Key], int] = {}
-        self.snapshots: dict[str, list[tuple[int, Snapshot]]] = defaultdict(list)
+        self.snapshots: dict[str, list[tuple[date, int, str]]] = defaultdict(list)
         self._keys: dict[tuple[str, str], list[Key]] = defaultdict(list)
 
     def snapshot(self, code: str, through: date) -> Snapshot | None:
         kept = self.snapshots[code]
-        place = bisect_right(kept, through, key=lambda pair: pair[1].day)
-        return kept[place - 1][1] if place else None
+        place = bisect_right(kept, through, key=itemgetter(0))
+        return Snapshot.model_validate_json(kept[place - 1][2]) if place else None
 
     def rows(self, table: str, subject: str, start: date, end: date) -> list[Row]:
         keys = self._keys[table, subject]
@@ -54,13 +55,16 @@ class MemoryTables:
                     del keys[bisect_left(keys, key)]
                 continue
             if old is None:
-                insort(keys, key)
+                if keys and keys[-1] > key:
+                    insort(keys, key)
+                else:
+                    keys.append(key)
             self.contents[table][key], self.positions[table, key] = row, update.position
         for code, (void_from, new) in update.snapshots.items():
-            kept = [pair for pair in self.snapshots[code] if pair[1].day < void_from]
-            kept += [(update.position, snapshot) for snapshot in new]
-            wanted = worth_keeping([snapshot.day for _, snapshot in kept])
-            self.snapshots[code] = [pair for pair in kept if pair[1].day in wanted]
+            kept = [each for each in self.snapshots[code] if each[0] < void_from]
+            kept += [(day, update.position, state) for day, state in new]
+            wanted = worth_keeping([day for day, _, _ in kept])
+            self.snapshots[code] = [each for each in kept if each[0] in wanted]
 
 
 class Replay:

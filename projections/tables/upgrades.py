@@ -1,7 +1,7 @@
 """Taking up a new calculation: what it changes for subscribers, and sending them that."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
 from domain.book import Book
@@ -57,7 +57,7 @@ def upgrade_for(
     before: int,
     old: Iterable[Message],
     new: Iterable[Message],
-    tables: Mapping[str, Mapping[Key, Row]],
+    tables: Mapping[str, Collection[Key]],
     departed: Mapping[str, date],
 ) -> CalculationUpgraded | None:
     """What takes a subscriber at any cursor of the `old` feed to `tables`, which `new` leads to.

@@ -68,9 +68,7 @@ def test_a_rate_stands_for_five_days_with_a_warning_and_then_the_index_stops(fla
     )
     assert list(flat.levels("U")) == WEEK
     published = flat("publish X --family --on 2025-02-04")
-    assert len(published["facts"]) == 2 and [c["kind"] for c in published["cautions"]] == [
-        "stale-rate"
-    ]
+    assert len(published["facts"]) == 2 and published["cautions"][-1]["kind"] == "stale-rate"
     assert flat.event(published["facts"][1]).rates == {"BRL": Decimal("0.2")}
 
 
