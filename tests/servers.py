@@ -47,12 +47,12 @@ class PostgresServer:
         self._server.cleanup()
 
 
-def granted(postgres, ledger, without=""):
+def granted(postgres, ledger, without="$^"):
     """Make the grants that docs/postgresql.md gives. Returns a way to connect as each role."""
     database = database_of(ledger)
     grants = (ROOT / "docs/postgresql.md").read_text().split("```sql")[1].split("```")[0]
     grants = re.sub(r"\b(ledger_\w+|ana|bruno|carla|fund)\b", rf"\1_{database}", grants)
-    postgres.execute(database, grants.replace(without, ""))
+    postgres.execute(database, re.sub(without, "", grants))
 
     def connected(name):
         role = Ledger(ledger.folder, postgres.address(database, f"{name}_{database}"))

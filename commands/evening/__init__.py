@@ -12,7 +12,8 @@ from commands.evening.judging import Closed, Judge, Reason
 from commands.indices.acceptance import Acceptances
 from commands.indices.publication import chosen_indices
 from commands.recording import record, rehearse
-from domain.cautions import Warn
+from domain.cautions import Caution, Warn
+from domain.errors import Misuse
 from domain.indices import index_named
 from infrastructure.formats.inbox import paths_in
 from infrastructure.store import Store
@@ -39,14 +40,15 @@ def close(
     acceptances = Acceptances(accepted, request.reason)
     chosen_indices(store.book(), codes, family)
     files = Inbox(store, request, warn)
+    if inbox and output and inbox.resolve() == output.resolve():
+        raise Misuse("--output needs a folder other than the inbox")
     if inbox:
-        files.take(paths_in(inbox, output))
+        files.take(inbox, paths_in(inbox, output))
     rows: list[Closed] = []
 
     def decide(draft: Draft) -> None:
-        for code in codes:
-            if not (index := index_named(draft.book, code)).runs_on(day):
-                draft.history.index_on(index.code, day)
+        if codes and not any(index_named(draft.book, code).runs_on(day) for code in codes):
+            draft.history.index_on(codes[0], day)
         judge = Judge(draft, day, files, acceptances)
         rows[:] = judge.all(chosen_indices(draft.book, codes, family))
 
@@ -63,12 +65,20 @@ def close(
             ]
     warn(
         *receipt.warnings,
+        *(
+            Caution(why.kind, why.text, index=row.index)
+            for row in rows
+            if row.level is not None
+            for why in row.reasons
+            if why.kind == "official-level"
+        ),
         *(acceptances.unused() if receipt.descriptions or _any_held(rows) else ()),
     )
     if output and not request.dry_run:
         deliver(
             store,
             [index.code for index in chosen_indices(store.book(), codes, family)],
+            min((row.date for row in rows), default=day),
             day,
             output,
             warn,

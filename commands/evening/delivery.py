@@ -94,7 +94,9 @@ class _Folder:
                 stream.write(data)
 
 
-def deliver(store: Store, codes: Sequence[str], day: date, root: Path, warn: Warn) -> None:
+def deliver(
+    store: Store, codes: Sequence[str], first: date, day: date, root: Path, warn: Warn
+) -> None:
     folder = cache(partial(_Folder, root))
     with store.tables.reading() as reader:
         restated = [
@@ -112,9 +114,12 @@ def deliver(store: Store, codes: Sequence[str], day: date, root: Path, warn: War
         ]
         for code in codes:
             for on, close in reversed(
-                official_closes(book, code, day - _LONGEST_BACKLOG, day).items()
+                official_closes(book, code, first - _LONGEST_BACKLOG, day).items()
             ):
-                if folder(on).has(close) and (on < day or folder(on).is_intact(code)):
+                if on == day == book.last_date(ClosePublished, code):
+                    # Tomorrow's open changes with whatever is announced tonight.
+                    due.append(close)
+                elif folder(on).has(close) and (on < day or folder(on).is_intact(code)):
                     if on < day:
                         break
                 elif on == day or _is_of_an_evening(book, entries, close.position):

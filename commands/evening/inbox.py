@@ -1,23 +1,26 @@
 """Importing whatever is new in an inbox. Its files stay where they are."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 from commands import imports
-from commands.drafts import Request
+from commands.drafts import Change, Draft, Request
+from commands.imports.actions import left_out_of
 from commands.recording import record, rehearse
 from domain.cautions import Caution, Warn
+from domain.entries import Source
 from domain.errors import Refusal, refuse_if
 from domain.events import Event
 from domain.indices import indices
 from domain.securities import directory
 from infrastructure.address import StoreUnavailable
-from infrastructure.formats.files import InputFile, Report
+from infrastructure.formats.files import InputFile, Report, printable_name
 from infrastructure.formats.inbox import IN_ORDER, Kind, is_data, kind_of, words_in
 from infrastructure.formats.official import officials_in
 from infrastructure.formats.sheets import Hints
@@ -63,15 +66,27 @@ class Inbox:
     rehearsed: list[Event] = field(default_factory=list)
     """What a dry run would have recorded."""
 
-    def take(self, paths: Sequence[Path]) -> None:
-        recorded, codes = self.store.journal.sources(), list(indices(self.store.book()))
-        digests, names = {digest for _, digest in recorded}, {name for name, _ in recorded}
+    dropped: dict[date, list[Caution]] = field(default_factory=dict)
+    """By ex-date, the actions that a file had and its present edition lacks."""
+    _names: dict[Path, str] = field(default_factory=dict)
+    _editions: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+
+    def take(self, folder: Path, paths: Sequence[Path]) -> None:
+        self._editions, codes = self.store.journal.sources(), list(indices(self.store.book()))
+        self._names = {path: printable_name(path.relative_to(folder).as_posix()) for path in paths}
+        digests = {digest for own in self._editions.values() for _, digest in own}
         new: dict[Kind, list[Path]] = defaultdict(list)
+        reissued = []
         for path in paths:
             try:
                 file = InputFile.at(str(path))
+                earlier = [digest for _, digest in self._editions.get(self._names[path], ())]
                 if file.source.sha256 not in digests:
                     self._sort(path, kind_of(file, codes), new)
+                elif file.source.sha256 in earlier and file.source.sha256 != earlier[-1]:
+                    self._doubt_return(kind_of(file, codes), path)
+                if {*earlier} - {file.source.sha256} and kind_of(file, codes) == "actions":
+                    reissued.append(path)
             except Refusal as refusal:
                 self._refuse(None, [path], refusal)
         waiting: list[tuple[Kind, list[Path]]] = [
@@ -83,7 +98,7 @@ class Inbox:
         # CVM's tables are parts of one filing.
         waiting += [("forms", new["forms"])] * bool(new["forms"])
         while waiting:
-            failed = [(*each, why) for each in waiting if (why := self._import(*each, names))]
+            failed = [(*each, why) for each in waiting if (why := self._import(*each))]
             # One file may rest on another that came after it.
             if len(failed) == len(waiting):
                 for failure in failed:
@@ -92,21 +107,54 @@ class Inbox:
             waiting = [(kind, own) for kind, own, _ in failed]
         for path in new["official"]:
             self._read_officials(path, codes)
+        for path in reissued:
+            with suppress(Refusal):
+                self._note_dropped(path)
+
+    def _doubt_return(self, kind: Kind | None, path: Path) -> None:
+        """Whether it undoes a later edition or was put back by mistake, only a person knows."""
+        if kind and kind != "official":
+            try:
+                change = self._change(kind, [path], correct=True)
+                if rehearse(self.store, self._request(kind, correct=True), change)[0].descriptions:
+                    raise Refusal(
+                        f"{path.name} is an earlier edition again; if it is right, import it with "
+                        "--correct and --reason"
+                    )
+            except Refusal as refusal:
+                self._refuse(kind, [path], refusal)
+
+    def _note_dropped(self, path: Path) -> None:
+        positions = [position for position, _ in self._editions[self._names[path]]]
+        self.dropped = dropped = defaultdict(list, self.dropped)
+
+        def decide(draft: Draft) -> None:
+            rows = imports.read_actions([str(path)], None, Hints(), Report())[0]
+            for fact in left_out_of(draft, rows, positions):
+                day = fact.event.on
+                ticker = directory(draft.book).ticker(fact.event.security, day)
+                words = (
+                    f"{path.name} no longer has the {fact.event.kind} of {ticker} on {day}; if it "
+                    f"was withdrawn, cancel {fact.label}"
+                )
+                dropped[day].append(Caution("dropped-action", words, ticker))
+
+        rehearse(self.store, self._request("actions"), Change(decide), self.rehearsed)
 
     def _sort(self, path: Path, kind: Kind | None, new: dict[Kind, list[Path]]) -> None:
         if kind is None:
             raise Refusal(f"{path.name} is not recognised as prices, actions, rates or filings")
         new[kind].append(path)
 
-    def _import(self, kind: Kind, paths: Sequence[Path], names: Collection[str]) -> Refusal | None:
+    def _import(self, kind: Kind, paths: Sequence[Path]) -> Refusal | None:
+        is_edition = self._names[paths[0]] in self._editions
         try:
-            self._record(kind, paths, correct=False)
+            self._record(kind, paths, correct=False, is_edition=is_edition)
         except (StoreUnavailable, Broken, Damaged, Diverged):
             raise
         except Refusal as refusal:
-            is_new_edition = paths[0].name in names and "--correct" in str(refusal)
             with suppress(Refusal):
-                if is_new_edition:
+                if is_edition and "--correct" in str(refusal):
                     self._record(kind, paths, correct=True)
                     words = (
                         f"{paths[0].name} has changed since it was imported, and corrects its "
@@ -117,17 +165,36 @@ class Inbox:
             return refusal
         return None
 
-    def _record(self, kind: Kind, paths: Sequence[Path], *, correct: bool) -> None:
-        files, hints, what = list(map(str, paths)), Hints(), "filings" if kind == "forms" else kind
+    def _change(
+        self, kind: Kind, paths: Sequence[Path], *, correct: bool, is_edition: bool = False
+    ) -> Change:
+        files, hints = list(map(str, paths)), Hints()
         change = {
             "securities": lambda: imports.import_securities(files, correct, hints),
             "prices": lambda: imports.import_prices(files, correct, hints),
             "rates": lambda: imports.import_rates(files, None, 0, correct, hints),
-            "actions": lambda: imports.import_actions(files, None, correct, hints),
-            "filings": lambda: imports.import_filings(files, hints, correct=correct),
-        }[what]()
+            "actions": lambda: imports.import_actions(files, None, correct, hints, is_edition),
+        }.get(kind, lambda: imports.import_filings(files, hints, correct=correct))()
+        for warning in change.found.warnings:
+            if warning.kind == "adjusted-prices":
+                raise Refusal(f"{warning}; if they are right, use `import prices`")
+        # Two vendors' folders may each have a file of one name.
+        sources = [
+            Source(name=self._names[path], sha256=source.sha256)
+            for path, source in zip(paths, change.sources, strict=False)
+        ]
+        return replace(change, sources=sources)
+
+    def _request(self, kind: Kind, *, correct: bool = False) -> Request:
         reason = "A new edition of the file was in the inbox" if correct else None
-        request = Request(f"import {what}", self.request.actor, reason)
+        what = "filings" if kind == "forms" else kind
+        return Request(f"import {what}", self.request.actor, reason)
+
+    def _record(
+        self, kind: Kind, paths: Sequence[Path], *, correct: bool, is_edition: bool = False
+    ) -> None:
+        change = self._change(kind, paths, correct=correct, is_edition=is_edition)
+        request = self._request(kind, correct=correct)
         if correct or self.request.dry_run:
             receipt, events = rehearse(self.store, request, change, self.rehearsed)
             if correct and any(effect.published_days_affected for effect in receipt.effects):
@@ -156,6 +223,9 @@ class Inbox:
     def _refuse(self, kind: Kind | None, paths: Sequence[Path], refusal: Refusal) -> None:
         words, known = words_in(paths[0]), directory(self.store.book()).of_ticker
         tickers = None if words is None else words & known.keys()
+        if tickers:
+            # The refusal may name the stock that a mistyped ticker was meant for.
+            tickers |= set(re.findall(r"[A-Z0-9.]+", str(refusal))) & known.keys()
         if not tickers and kind is None:
             # A note is nothing to anybody. A table that names no stock may have lost its rows.
             is_lost = is_data(paths[0]) and (words is None or not paths[0].stat().st_size)

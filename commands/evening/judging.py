@@ -1,7 +1,8 @@
 """What becomes of each index's close, from its first unpublished day to the one asked."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter
@@ -13,9 +14,11 @@ from commands.indices.acceptance import Acceptances, official_close
 from domain.approvals import proposed_closes
 from domain.calendar import DAY
 from domain.cautions import Caution
+from domain.errors import Refusal
 from domain.events import ClosePublished
 from domain.indices import Index, index_calendar
 from domain.publication import official_closes
+from domain.securities import directory
 from projections.checks.evening import against_officials, evening_checks
 from projections.checks.readiness import awaited, closes_to_publish
 from projections.index.fold import Fold
@@ -59,14 +62,19 @@ class Judge:
     day: date
     files: Inbox
     acceptances: Acceptances
-    _disputed: dict[tuple[str, date], list[Caution]] = field(default_factory=dict)
 
     def all(self, chosen: Sequence[Index]) -> list[Closed]:
-        """Parents first, since one that an official figure disputes holds its variants."""
-        rows = [
-            row for index in sorted(chosen, key=lambda i: bool(i.parent)) for row in self._of(index)
-        ]
+        rows = [row for index in chosen for row in self._of(index)]
         return sorted(rows, key=attrgetter("index", "date"))
+
+    def _disputes(self, index: Index, day: date) -> list[Caution]:
+        """A figure that disputes a parent casts doubt on its variants."""
+        found: list[Caution] = []
+        for code in dict.fromkeys((index.code, index.root.code)):
+            if officials := self.files.officials.get((code, day)):
+                with suppress(Refusal, Halt):
+                    found += against_officials(self.draft.history.at_close(code, day), officials)
+        return found
 
     def _of(self, index: Index) -> list[Closed]:
         book, asked = self.draft.book, self.day
@@ -77,9 +85,10 @@ class Judge:
             words = f"the recorded calendar ends on {calendar.end}; see `calendar extend`"
             return [_row(index, asked, "held", why=[Caution("calendar-ends", words)])]
         if official := official_closes(book, index.code, asked, asked).get(asked):
-            return [_row(index, asked, "already_published", official.event.level)]
+            late = self._disputes(index, asked)
+            return [_row(index, asked, "already_published", official.event.level, late)]
         latest = book.last_date(ClosePublished, index.code)
-        first = latest + DAY if latest else max(index.launch or date.min, index.inception)
+        first = max(latest + DAY if latest else index.inception, index.launch or date.min)
         days = calendar.between(min(first, asked), min(asked, index.last_day))
         rows = list(self._judged(index, days)) if days else []
         if asked <= index.last_day and not calendar.is_open(asked):
@@ -122,14 +131,17 @@ class Judge:
                     day,
                     "proposed",
                     close.level,
-                    [Caution("open-proposal", f"{label} awaits approval")],
+                    [
+                        Caution("open-proposal", f"{label} awaits approval"),
+                        *self._disputes(index, day),
+                    ],
                 )
             words = f"{label} has a close that no longer holds; reject it, and run this again"
             return _row(index, day, "held", why=[Caution("stale-proposal", words)])
-        disputed = [*against_officials(fold, self.files.officials.get((index.code, day), ()))]
-        disputed += self._disputed.get((index.root.code, day), ())
-        self._disputed[index.code, day] = disputed
-        warnings += [*evening_checks(fold, warnings), *disputed]
+        warnings += [*evening_checks(fold, warnings), *self._disputes(index, day)]
+        if dropped := self.files.dropped.get(day):
+            members = directory(fold.book).tickers(fold.basket.quantities, day).values()
+            warnings += (each for each in dropped if each.ticker in members)
         warnings += (
             Caution("bad-file", each.words) for each in self.files.bad if each.may_bear_on(fold)
         )

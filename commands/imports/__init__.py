@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from itertools import chain
 from typing import Protocol, TypeVar
 
@@ -83,8 +84,9 @@ def import_prices(
     return _importing(draft_prices, quotes, sources, report, correct)
 
 
-def import_actions(files: Sequence[str], ticker: str | None, correct: bool, hints: Hints) -> Change:
-    report = Report()
+def read_actions(
+    files: Sequence[str], ticker: str | None, hints: Hints, report: Report
+) -> tuple[list[list[ActionRow]], list[Source]]:
     replies = ActionReplies(ticker, report)
 
     def read(file: InputFile) -> list[ActionRow]:
@@ -93,8 +95,15 @@ def import_actions(files: Sequence[str], ticker: str | None, correct: bool, hint
         return list(read_action_table(file, replace(hints, ticker=ticker), report))
 
     rows, sources = _read(files, report, read)
-    rows += replies.paged()
-    return _importing(draft_actions, rows, sources, report, correct)
+    return [*rows, *replies.paged()], sources
+
+
+def import_actions(
+    files: Sequence[str], ticker: str | None, correct: bool, hints: Hints, is_edition: bool = False
+) -> Change:
+    report = Report()
+    rows, sources = read_actions(files, ticker, hints, report)
+    return _importing(partial(draft_actions, is_edition=is_edition), rows, sources, report, correct)
 
 
 def import_securities(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -40,7 +40,21 @@ class _Standing(NamedTuple):
     fact: Fact[ActionAnnounced] | None = None
 
 
-def draft_actions(draft: Draft, files: Sequence[Sequence[ActionRow]], *, correct: bool) -> None:
+def left_out_of(
+    draft: Draft, files: Sequence[Sequence[ActionRow]], positions: Collection[int]
+) -> list[Fact[ActionAnnounced]]:
+    """The standing actions of these entries that the files do not have."""
+    given = {_slot(action) for rows in files for action, _ in _events(draft, rows)}
+    return [
+        fact
+        for fact in draft.history.book.facts(ActionAnnounced)
+        if fact.position in positions and _slot(fact.event) not in given
+    ]
+
+
+def draft_actions(
+    draft: Draft, files: Sequence[Sequence[ActionRow]], *, correct: bool, is_edition: bool = False
+) -> None:
     parsed = [_events(draft, rows) for rows in files]
     days = [action.on for actions in parsed for action, _ in actions]
     if not days:
@@ -60,7 +74,7 @@ def draft_actions(draft: Draft, files: Sequence[Sequence[ActionRow]], *, correct
         in_file: dict[Hashable, str] = dict(
             zip(reversed(names), (place for _, place in reversed(actions)), strict=True)
         )
-        overlaps = not in_file.keys().isdisjoint(known)
+        overlaps = is_edition or not in_file.keys().isdisjoint(known)
         for name, (action, place) in zip(names, actions, strict=True):
             alike = standing[_slot(action)]
             seen[name] += 1

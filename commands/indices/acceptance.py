@@ -30,6 +30,20 @@ KINDS = (
     "rate-jump",
     "official-level",
     "bad-file",
+    "repeated-action",
+    "dropped-action",
+)
+# Each day's is about another figure, which whoever accepted the first has not seen.
+_OF_ONE_DAY = (
+    "large-move",
+    "unusual-move",
+    "ex-date-price",
+    "outsized-gain",
+    "rate-jump",
+    "official-level",
+    "repeated-prices",
+    "repeated-action",
+    "dropped-action",
 )
 
 
@@ -39,22 +53,24 @@ class Acceptances:
         self.names = {
             kind.strip().lower() + colon + ticker.strip().upper() for kind, colon, ticker in parts
         }
-        self.used: set[str] = set()
+        self.used: dict[str, date] = {}
         for kind in sorted({name.partition(":")[0] for name in self.names}.difference(KINDS)):
             raise Misuse(f"{kind[:40]!r} cannot be accepted; the kinds are {', '.join(KINDS)}")
         if self.names and not reason:
             raise Misuse("--accept needs --reason")
 
     def outstanding(self, fold: Fold, warnings: Sequence[Caution]) -> list[Caution]:
-        self.used |= self.names & {each.name for each in warnings}
-        return [
-            each
-            for each in warnings
-            if each.name not in self.names and not _was_accepted(fold, each)
-        ]
+        return [each for each in warnings if not self._covers(fold, each)]
+
+    def _covers(self, fold: Fold, warning: Caution) -> bool:
+        if warning.name in self.names:
+            first = self.used.setdefault(warning.name, fold.day)
+            if first == fold.day or warning.kind not in _OF_ONE_DAY:
+                return True
+        return _was_accepted(fold, warning)
 
     def unused(self) -> Iterator[Caution]:
-        for name in sorted(self.names - self.used):
+        for name in sorted(self.names - self.used.keys()):
             yield Caution("unused-acceptance", f"no warning is called {name}")
 
 

@@ -16,6 +16,7 @@ from infrastructure.formats.columns import DATE
 from infrastructure.formats.cotahist import is_cotahist
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.headers import Column
+from infrastructure.formats.official import has_levels
 from infrastructure.formats.portfolios import is_b3_portfolio
 from infrastructure.formats.quotes import price_table
 from infrastructure.formats.rates import has_rates
@@ -38,9 +39,7 @@ _TABLES: dict[Kind, Sequence[Sequence[Column]]] = {
 
 def paths_in(folder: Path, apart_from: Path | None) -> list[Path]:
     """Subfolders too, but nothing hidden or still being written."""
-    skipped = (
-        apart_from.resolve() if apart_from and apart_from.resolve() != folder.resolve() else None
-    )
+    skipped = apart_from and apart_from.resolve()
     return sorted(
         path
         for path in folder.rglob("*")
@@ -62,12 +61,12 @@ def kind_of(file: InputFile, codes: Collection[str]) -> Kind | None:
     if is_cotahist(file):
         return "prices"
     if file.starts_with("<"):
-        return "filings" if b"edgarsubmission" in file.head.lower() else None
+        return "filings" if re.search(b"edgarsubmission|ownershipdoc", file.head.lower()) else None
     if has_rates(file):
         return "rates"
     if is_reply(file):
         return "official" if b"theoricalQty" in file.head else "actions"
-    return _kind_of_table(_top(file), codes)
+    return _kind_of_table(_top(file), codes) or ("official" if has_levels(_top(file)) else None)
 
 
 def _top(file: InputFile) -> InputFile:

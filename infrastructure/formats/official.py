@@ -77,6 +77,13 @@ def read_official(
     return [Official(day, divisor=portfolio.divisor, quantities=portfolio.quantities)]
 
 
+def has_levels(file: InputFile) -> bool:
+    """Closes that are no stock's."""
+    with suppress(Refusal):
+        return Table.recognised(file, _LAYOUTS, Hints())[0] != "portfolio"
+    return False
+
+
 def officials_in(
     file: InputFile, codes: Sequence[str], report: Report
 ) -> dict[str, list[Official]]:
@@ -107,6 +114,9 @@ def officials_in(
             f"{file.name} is not compared, as its name has no index's code; give it a column "
             "`index`",
         )
+        return {}
+    if is_portfolio and not portfolios.read_portfolio(file, hints, Report()).day:
+        report.warn("unused-file", f"{file.name} is not compared, as it is not of one day")
         return {}
     return {named[0]: read_official(file, hints, report, None, named[0])}
 

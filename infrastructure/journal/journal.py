@@ -128,11 +128,14 @@ class Journal:
             return decode_entry(record)
         raise Damaged(position * FACTS_PER_ENTRY, self.database.suspect)
 
-    def sources(self) -> set[tuple[str, str]]:
-        """The name and digest of every file that an entry was made from."""
-        sql = f"SELECT state FROM {TABLE} WHERE originator_id = ?"
-        headers = (orjson.loads(state) for (state,) in self._query(sql, ENTRY_STREAM))
-        return {(each["name"], each["sha256"]) for header in headers for each in header["sources"]}
+    def sources(self) -> dict[str, list[tuple[int, str]]]:
+        """By name, the position and digest of each edition of a file that was recorded."""
+        sql = f"SELECT state FROM {TABLE} WHERE originator_id = ? ORDER BY originator_version"
+        editions: dict[str, list[tuple[int, str]]] = {}
+        for position, (state,) in enumerate(self._query(sql, ENTRY_STREAM), start=1):
+            for each in orjson.loads(state)["sources"]:
+                editions.setdefault(each["name"], []).append((position, each["sha256"]))
+        return editions
 
     def position_at(self, moment: datetime) -> int:
         positions = range(1, self.position() + 1)

@@ -12,6 +12,7 @@ from domain.book import Book, view
 from domain.calendar import DAY, calendar_of
 from domain.cautions import Caution
 from domain.errors import Refusal
+from domain.events import ActionAnnounced, Fact
 from domain.methodology import Checks
 from domain.review.caps import percent
 from domain.securities import directory
@@ -42,9 +43,26 @@ def evening_checks(fold: Fold, said: Sequence[Caution]) -> list[Caution]:
         if security in fold.basket.quantities and warning.ticker not in doubted:
             doubted.add(warning.ticker)
             found.append(warning)
+    found += _repeated_actions(fold)
     if rules.overdue_review and "missed-review" not in names:
         found += missed_review(fold)
     return found
+
+
+def _repeated_actions(fold: Fold) -> Iterator[Caution]:
+    """Two of a kind in one entry are meant. In two, they may be two vendors' word for one."""
+    for security, facts in actions_on(fold.book, fold.day).items():
+        if len(facts) > 1 and security in fold.basket.quantities:
+            first: dict[str, Fact[ActionAnnounced]] = {}
+            for fact in facts:
+                other = first.setdefault(fact.event.kind, fact)
+                if other.position != fact.position and not fact.event.replaces:
+                    ticker = directory(fold.book).ticker(security, fold.day)
+                    words = (
+                        f"{ticker} has a {fact.event.kind} on {fold.day} in both {other.label} and "
+                        f"{fact.label}; if they are one, cancel the other"
+                    )
+                    yield Caution("repeated-action", words, ticker)
 
 
 def _of_the_files(fold: Fold, rules: Checks) -> Iterator[Caution]:

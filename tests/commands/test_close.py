@@ -290,3 +290,82 @@ def test_february_2025_runs_through_close_alone(ledger, ibovespa):
         "2025-02-18": "official-level",
     }
     assert ledger.levels("IBOV", "--as-published") == plain
+
+
+def announce(evening, name, *rows):
+    evening.arrives(name, "\n".join(["ex_date,ticker,kind,amount", *rows]))
+
+
+def test_a_mended_action_replaces_the_one_of_the_earlier_edition(evening):
+    announce(evening, "a.csv", f"{WEEK[2]},AAAA3,dividend,0.2")
+    evening.prices(WEEK[1])
+    assert evening(WEEK[1]) == BOTH
+    announce(evening, "a.csv", f"{WEEK[2]},AAAA3,dividend,0.25")
+    evening.prices(WEEK[2], AAAA3=9.85)
+    assert evening(WEEK[2]) == BOTH
+    # 1000 shares become 1025, and the divisor takes up the rounding.
+    level = 1007.5 * (1025 * 9.85 + 500 * 20.2) / (1025 * 9.85 + 500 * 20.1)
+    assert float(evening.rows[0]["level"]) == pytest.approx(level, abs=0.05)
+
+
+def test_an_action_that_a_new_edition_lacks_holds_its_day_on_every_run(evening):
+    announce(evening, "a.csv", f"{WEEK[2]},AAAA3,dividend,0.1")
+    evening.prices(WEEK[1])
+    evening(WEEK[1])
+    announce(evening, "a.csv", f"{WEEK[3]},AAAA3,dividend,0.1")
+    evening.prices(WEEK[2])
+    assert evening(WEEK[2])["X"] == evening(WEEK[2])["X"] == "dropped-action:AAAA3"
+    label = evening.rows[0]["reasons"][0]["text"].split()[-1]
+    evening.ledger(f"cancel {label} --reason moved")
+    assert evening(WEEK[2])["X"] == "published" and evening.rows[0]["level"] == "1015.00"
+
+
+def test_one_dividend_from_two_vendors_is_not_counted_twice(evening):
+    announce(evening, "a.csv", f"{WEEK[1]},AAAA3,dividend,0.1045")
+    announce(evening, "b.csv", f"{WEEK[1]},AAAA3,dividend,0.1")
+    evening.prices(WEEK[1])
+    assert evening(WEEK[1]) == {"X": "repeated-action:AAAA3", "Y": "published"}
+
+
+def test_a_file_of_the_same_name_in_another_folder_is_no_new_edition(evening):
+    for vendor, close in (("a", 10.1), ("b", 11)):
+        (evening.inbox / vendor).mkdir()
+        evening.prices(WEEK[1], AAAA3=close)
+        (evening.inbox / f"{WEEK[1]}.csv").rename(evening.inbox / vendor / "p.csv")
+    assert evening(WEEK[1])["X"] == evening(WEEK[1])["X"] == "bad-file"
+
+
+def test_an_edition_that_is_put_back_waits_for_a_person(evening):
+    for close in (10.1, 11, 10.1):
+        evening.prices(WEEK[1], AAAA3=close, BBBB3=None)
+        outcome = evening(WEEK[1], "X")["X"]
+    assert "bad-file" in outcome
+
+
+def test_an_acceptance_does_not_reach_a_move_that_nobody_has_seen(evening):
+    evening.prices(WEEK[1], AAAA3=14)
+    evening.prices(WEEK[2], AAAA3=140)
+    assert evening(WEEK[2], "X --accept large-move:AAAA3 --reason bid") == {
+        "X 02-04": "published",
+        "X": "large-move:AAAA3",
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("X_official.csv", "date,close\n{},1007.5"), ("levels.csv", "date,index,close\n{},X,1007.5")],
+)
+def test_a_level_that_disputes_a_parent_holds_a_variant_closed_alone(evening, name, text):
+    evening.ledger("index derive XP --from X --returns price")
+    evening.prices(WEEK[1], AAAA3=11)
+    evening.arrives(name, text.format(WEEK[1]))
+    assert evening(WEEK[1], "XP")["XP"] == "official-level"
+
+
+def test_the_open_file_follows_a_split_announced_after_the_close(evening):
+    evening.prices(WEEK[1])
+    evening(WEEK[1])
+    evening.arrives("a.csv", f"ex_date,ticker,kind,ratio\n{WEEK[2]},AAAA3,split,2")
+    evening(WEEK[1])
+    assert ",2000,5.05" in (evening.output / WEEK[1] / f"X_{WEEK[1]}_open.csv").read_text()
+    assert evening.delivered(WEEK[1]) == BOTH

@@ -86,7 +86,7 @@ def test_a_full_disk_on_postgres_leaves_no_half_entry(postgres, shared, table, r
         database,
         "CREATE SEQUENCE room; CREATE FUNCTION full_disk() RETURNS trigger "
         "LANGUAGE plpgsql AS $$ BEGIN "
-        "IF nextval('room') > 50 THEN RAISE disk_full; END IF; RETURN NEW; END $$;"
+        "IF nextval('room') > 1 THEN RAISE disk_full; END IF; RETURN NEW; END $$;"
         f"CREATE TRIGGER full_disk BEFORE INSERT ON {table} FOR EACH ROW "
         "EXECUTE FUNCTION full_disk()",
     )

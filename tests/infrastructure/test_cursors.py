@@ -66,7 +66,7 @@ def test_a_follower_stops_when_the_file_is_restored_under_it(pair):
 def test_a_rebuild_keeps_a_write_that_landed_during_its_replay(either):
     with Store(Address(either.store)) as store:
         head = store.journal.head()
-        parts = replay_all(store.journal, head.position, Workers())
+        parts = [part.rows for part in replay_all(store.journal, head.position, Workers())]
         either.prices("2025-02-04", AAAA3=12, BBBB3=20)
         assert store.install(head, parts) == 4
     assert either.sql("SELECT position FROM checkpoint") == [(4,)]

@@ -55,7 +55,11 @@ def test_work_survives_the_death_of_a_worker(pair, scheduler):
     with Store(Address(pair.store)) as store:
         head = store.journal.head()
         assert (
-            Workers(scheduler=scheduler).map(task, store.journal, head.position, lambda _: range(3))
+            list(
+                Workers(scheduler=scheduler).map(
+                    task, store.journal, head.position, lambda _: range(3)
+                )
+            )
             == [head.hash] * 3
         )
     assert marker.exists()
@@ -77,4 +81,8 @@ def test_a_cluster_that_loses_its_last_worker_is_given_up(pair, monkeypatch):
             return [0]
 
         with pytest.raises(Refusal, match="no worker"):
-            Workers(scheduler=cluster.scheduler_address).map(lambda *_: 0, store.journal, 1, split)
+            list(
+                Workers(scheduler=cluster.scheduler_address).map(
+                    lambda *_: 0, store.journal, 1, split
+                )
+            )

@@ -175,7 +175,7 @@ def test_a_cursor_that_the_earlier_release_issued_in_a_lost_history_is_refused(o
 
 
 def test_operators_work_before_the_owner_upgrades_the_rules(postgres, old_postgres):
-    role = granted(postgres, old_postgres, without=" carried_floats,")
+    role = granted(postgres, old_postgres, without=" (carried_floats|launches),")
     ana = role("ana")
     assert ana("security suspend BBBB3 --on 2025-03-10")["position"] == 11
     assert "by the database's owner" in " ".join(role("carla")("verify")["notes"])
@@ -240,7 +240,7 @@ def test_old_tables_that_are_behind_still_serve_their_feed(tmp_path):
 
 @pytest.mark.parametrize("table", ["snapshots", "feed"])
 def test_a_dropped_table_comes_back_with_its_grants(postgres, old_postgres, table):
-    role = granted(postgres, old_postgres, without=" carried_floats,")
+    role = granted(postgres, old_postgres, without=" (carried_floats|launches),")
     old_postgres("upgrade")
     old_postgres.sql(f"DROP TABLE {table}")
     old_postgres("rebuild")
