@@ -19,7 +19,9 @@ from domain.book import Book, view
 from domain.calendar import month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
-from domain.indices import Index, index_calendar
+from domain.indices import Index, index_calendar, member_changes
+from domain.mergers import mergers
+from domain.offerings import additions, offerings
 from domain.review.weighting import quantities_for
 from domain.schedule import only_reweights
 from domain.securities import directory
@@ -53,11 +55,24 @@ from projections.market.prices import (
     unpriced_market,
 )
 from projections.market.rates import Exchange, NoRate
+from projections.register.steps import reductions
 
 
 @view
 def _rebalances_in(book: Book, code: str, month: date) -> dict[date, Fact[IndexRebalanced]]:
     return {f.event.on: f for f in book.facts(IndexRebalanced, code, month, month_end(month))}
+
+
+@view
+def _eventful_days(book: Book, code: str) -> set[date]:
+    """A night that neither begins nor ends on one of these has only actions to apply."""
+    return {
+        *member_changes(book, code),
+        *(addition.day for addition in additions(book, code)),
+        *(fact.event.on for fact in offerings(book)),
+        *mergers(book),
+        *reductions(book),
+    }
 
 
 class Fold:
@@ -287,8 +302,11 @@ class Fold:
         return self._level()
 
     def _mark(self, prices: Closes) -> None:
-        members = suspensions(self.book).keys() & self.basket.quantities.keys()
-        self.basket.mark(prices, [s for s in members if is_suspended(self.book, s, self.day)])
+        frozen = []
+        if ever := suspensions(self.book):
+            members = ever.keys() & self.basket.quantities.keys()
+            frozen = [s for s in members if is_suspended(self.book, s, self.day)]
+        self.basket.mark(prices, frozen)
 
     def _take_rates(self) -> None:
         book, index, day = self.book, self.index, self.day
@@ -326,6 +344,8 @@ class Fold:
         self.divisor = precision.continuing_divisor(after, before, self.divisor)
 
     def leaving(self, day: date) -> list[Exit]:
+        if not self._exits:
+            return []
         members = sorted(self._exits.keys() & self.basket.quantities.keys())
         return [leaving for s in members for leaving in self._exits[s] if leaving.applies_on(day)]
 
@@ -342,6 +362,8 @@ class Fold:
                 )
 
     def _apply_changes(self, night: Overnight) -> None:
+        if _eventful_days(self.book, night.index.code).isdisjoint((night.previous, night.day)):
+            return
         self._change_members(night)
         # Offered shares have traded already, so a merger or a tender takes them too.
         apply_offerings(night)

@@ -94,7 +94,9 @@ def _place(night: Overnight, entrants: Collection[SecurityId]) -> Fraction:
 
 def release_children(night: Overnight) -> None:
     """A child that joined at a price of zero leaves once it has had a close."""
-    for child in sorted(spin_offs_of(night.book).keys() & night.bases.of.keys()):
+    for child in (
+        sorted(spin_offs_of(night.book).keys() & night.bases.of.keys()) if night.bases.of else ()
+    ):
         if (
             night.bases.is_passing(child)
             and night.held(child)
