@@ -20,6 +20,7 @@ class Receipt(Answer):
         "issuers_loaded",
         "issuers_unknown",
         "issuers_skipped",
+        "token",
     )
 
     position: int
@@ -40,6 +41,7 @@ class Receipt(Answer):
     days: list[date | None] = field(default_factory=list)
     preview: Preview | None = None
     repeated: bool = False
+    token: str | None = None
 
     def cells(self, *without: str) -> dict[str, Any]:
         review = (

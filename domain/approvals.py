@@ -55,7 +55,7 @@ _RECORDS: dict[str, tuple[type[Event], ...]] = {
     "rebalance": (ev.IndexRebalanced, ev.MembersChanged, ev.PreviewReleased, ev.CandidateRefused),
     "publish": (ev.ClosePublished,),
     "restate": (ev.RestatementDeclined,),
-    "policy": (PolicySet, ev.FindingAcknowledged),
+    "policy": (PolicySet, ev.FindingAcknowledged, ev.TokenIssued),
 }
 COMMAND_KINDS = (*_RECORDS, "correct", "cancel")
 # No command cancels these, since the controls rest on them. Each has what to do instead.
@@ -69,6 +69,8 @@ IRREVOCABLE: dict[type[Event], str] = {
     ev.LevelDisseminated: "it has been disseminated",
     ev.TickDisseminated: "it has been disseminated",
     ev.PolicySet: "use `policy set`",
+    ev.TokenIssued: "use `token revoke`",
+    ev.TokenRevoked: "use `token create`",
     ev.ChangeProposed: "use `reject`",
     ev.ProposalDecided: "cancel the facts that it approved instead",
     ev.RequestKeyed: "it only marks an entry",

@@ -30,9 +30,15 @@ def annual_return(series: Series) -> Decimal | None:
         return figure((series[-1][1] / series[0][1]) ** (1 / years_in(series)) - 1, _PLACES)
 
 
-def volatility(series: Series) -> Decimal | None:
+def volatility(series: Series, sessions: Sequence[date] | None = None) -> Decimal | None:
+    """Given the trading days, a return across a missing close is left out: it is no day's."""
+    follows = dict(pairwise(sessions or [day for day, _ in series]))
     with localcontext(Context(prec=28)):
-        returns = [now / before - 1 for (_, before), (_, now) in pairwise(series) if before]
+        returns = [
+            now / before - 1
+            for (eve, before), (day, now) in pairwise(series)
+            if before and follows.get(eve) == day
+        ]
         if len(returns) < 2:
             return None
         mean = sum(returns, ZERO) / len(returns)

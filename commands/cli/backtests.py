@@ -6,7 +6,15 @@ from typing import Any
 
 import click
 
-from commands.cli.options import DATE, NUMBER, current, example, parallel, query, reads_tables
+from commands.cli.options import (
+    DATE,
+    NUMBER,
+    as_known,
+    current,
+    example,
+    parallel,
+    reads_tables,
+)
 from commands.cli.output import Section, show, tracked, working
 from commands.indices import backtests as use_cases
 
@@ -45,7 +53,7 @@ from commands.indices import backtests as use_cases
 @click.option("--summary", is_flag=True, help="Give only each one's return, risk and turnover.")
 @reads_tables
 @parallel
-@query
+@as_known
 def backtest(output: Path | None, summary: bool, form: str, **asked: Any) -> None:
     """Run methodologies through every review in a period. Nothing is recorded.
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from commands.cli.options import current, example, on, parallel, query, result, span
+from commands.cli.options import as_known, current, example, on, parallel, query, result, span
 from commands.cli.output import Section, show, working
 from commands.oversight import compliance as use_cases
 from domain.events import TOPICS
@@ -126,6 +126,7 @@ def diff(form: str, **asked: Any) -> None:
     metavar="HASH",
     help="Check only what follows this head, which you have verified before.",
 )
+@click.option("--key", type=click.Path(), help="The Ed25519 public key that must have signed PACK.")
 @parallel
 @result
 def verify_command(form: str, **asked: Any) -> None:
@@ -169,9 +170,10 @@ def verify_command(form: str, **asked: Any) -> None:
 @click.argument("code")
 @click.argument("path", metavar="FILE.zip", type=click.Path(dir_okay=False, path_type=Path))
 @span
-@query
+@click.option("--key", "--sign", type=click.Path(), help="An Ed25519 private key to sign it with.")
+@as_known
 def audit_pack(form: str, **asked: Any) -> None:
-    """Write a ZIP with a report, the methodology versions, the decisions and the events needed.
+    """Write a ZIP with each day's figures, a workbook, the decisions and the events behind them.
 
     `verify FILE.zip` checks it on any machine.
     """

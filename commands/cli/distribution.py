@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from commands.cli.options import current, example, on, query
+from commands.cli.options import as_known, current, example, on
 from commands.cli.output import Section, say, show, warn
 from commands.stores import distribution as use_cases
 from infrastructure.formats.daily_files import FILE_KINDS
@@ -72,7 +72,7 @@ def subscribe(**asked: Any) -> None:
     type=click.Choice(FILE_KINDS),
     help="Write only this kind of file.",
 )
-@query
+@as_known
 def export(form: str, **asked: Any) -> None:
     """Write the daily files of these indices, or of all. Each appears whole or not at all.
 
@@ -82,6 +82,7 @@ def export(form: str, **asked: Any) -> None:
     proforma  the next approved rebalance, at the day's prices
     actions   the members' ex-dates in the next 90 days
     b3        the day's portfolio in B3's own layout
+    notices   each coming change of a quantity or price, if asked for with --only
     """
     rows = use_cases.export(current().store, warn=warn, **asked)
     show(form, rows, Section(rows, "index file", empty="There is no such file to write."))

@@ -48,6 +48,9 @@ SECTIONS = {
         "levels": ("indices.queries", "Show an index's closes."),
         "portfolio": ("indices.queries", "Show the portfolio in force on a day."),
         "explain": ("indices.queries", "Show what moved an index on a day, and why."),
+        "prices": ("indices.extracts", "Show stocks' closes."),
+        "weights": ("indices.extracts", "Show an index's weights, day by day."),
+        "notices": ("indices.extracts", "Show what announced events will do to an index."),
         "reconcile": ("indices.queries", "Compare an index with official figures."),
         "float": ("facts.ownership", "Show float factors and the holders behind them."),
         "rulebooks": ("facts.ownership", "Compare two float rulebooks on an index."),
@@ -68,6 +71,8 @@ SECTIONS = {
     "Distribute": {
         "subscribe": ("stores.distribution", "Follow a projection's changes."),
         "export": ("stores.distribution", "Write the daily files for index clients."),
+        "factsheet": ("indices.extracts", "Write an index's factsheet, as PDF or HTML."),
+        "token": ("oversight.tokens", "Create, list or revoke clients' tokens."),
         "live": ("indices.live", "Disseminate intraday levels from a stream of trades."),
         "serve": ("stores.distribution", "Serve the read-only API and web page."),
         "project": ("stores.upkeep", "Bring the read tables up to date."),

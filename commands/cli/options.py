@@ -104,11 +104,39 @@ result = click.option(
     default="table",
     help="How to print the result.",
 )
-query = stacked(
+as_known = stacked(
     click.option(
         "--known-at", metavar="POSITION|TIME", help="Answer as known then. By default, now."
     ),
     result,
+)
+OUTPUT = "indexledger.output"
+
+
+def ending_in(
+    *endings: str,
+) -> Callable[[click.Context, click.Parameter, Path | None], Path | None]:
+    def check(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+        if path and path.suffix.lower() not in endings:
+            raise click.BadParameter(f"its name must end in {' or '.join(endings)}")
+        return path
+
+    return check
+
+
+def _note_output(context: click.Context, option: click.Parameter, path: Path | None) -> None:
+    context.meta[OUTPUT] = ending_in(".csv", ".parquet", ".xlsx")(context, option, path)
+
+
+query = stacked(
+    as_known,
+    click.option(
+        "--output",
+        type=click.Path(dir_okay=False, path_type=Path),
+        callback=_note_output,
+        expose_value=False,
+        help="Write the rows to a .csv, .parquet or .xlsx file.",
+    ),
 )
 new_market = stacked(
     click.option("--currency", metavar="CCC", help="Its currency, if not the usual one."),

@@ -12,9 +12,10 @@ from typing import IO, Any, NamedTuple, TypeVar
 
 import click
 
+from commands.cli.options import OUTPUT
 from domain.arithmetic import shortened, to_places
 from domain.cautions import Caution
-from domain.errors import Refusal
+from domain.errors import Refusal, counted
 from infrastructure.formats.results import Named, cell_text, cells_of, harmless, to_csv, to_json
 from projections.reports.answers import Answer, noted
 
@@ -65,11 +66,19 @@ def show(
     form: str, answer: object, *parts: Section | str, csv: Sequence[Answer | Named] | None = None
 ) -> None:
     """CSV has every field of the rows in `csv`, or else in the first section."""
-    if form == "json":
+    first = next((part for part in parts if isinstance(part, Section)), Section([], ""))
+    rows = first.rows if csv is None else csv
+    context = click.get_current_context(silent=True)
+    if path := context and context.meta.pop(OUTPUT, None):
+        from infrastructure.formats.tables_out import write_table
+
+        write_table(path, rows, first.fields)
+        done = {"file": str(path), "rows": len(rows)}
+        show(form, done, f"Wrote {counted(len(rows), 'row')} to {path}.", csv=[done])
+    elif form == "json":
         say(to_json(answer, indent=2))
     elif form == "csv":
-        first = next((part for part in parts if isinstance(part, Section)), Section([], ""))
-        say(to_csv(first.rows if csv is None else csv, first.fields), end=False)
+        say(to_csv(rows, first.fields), end=False)
     else:
         for part in parts:
             if isinstance(part, Section) and part.rows:

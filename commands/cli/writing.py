@@ -82,6 +82,7 @@ class Writer:
                 "effective": day,
                 "description": words,
             }
+            | ({"token": receipt.token} if receipt.token else {})
             for fact, day, words in zip_longest(facts, receipt.days, receipt.descriptions)
         ]
         more = len(rows) - MOST_LISTED
@@ -92,6 +93,7 @@ class Writer:
             Section(rows[:MOST_LISTED], "fact effective description"),
             f"and {more:,} more" if more > 0 else "",
             *receipt.details[:_MOST_DETAILS],
+            f"Its token, which is not shown again:\n{receipt.token}" if receipt.token else "",
             *map(_columns_read, receipt.columns[:MOST_LISTED]),
             *effect_sections(receipt.effects),
             csv=rows,

@@ -21,7 +21,7 @@ from projections.reports.comparison import Divergence, comparison
 from projections.reports.log import LogFilter, newest_first
 
 if TYPE_CHECKING:
-    from infrastructure.audit_pack import Pack
+    from infrastructure.packs.writing import Pack
     from infrastructure.verification import Verified
 
 
@@ -74,9 +74,13 @@ def verify(
     processes: int = 1,
     scheduler: str | None = None,
     since: str | None = None,
+    key: str | None = None,
 ) -> "Verified":
     """A pack needs no store."""
-    from infrastructure import pack_verification, verification
+    from infrastructure import verification
+
+    if key and not pack:
+        raise Misuse("--key goes with a pack")
 
     if since:
         if pack or head:
@@ -85,7 +89,11 @@ def verify(
 
     workers = Workers(processes, scheduler)
     if pack:
-        return pack_verification.verify_pack(InputFile.at(pack), workers, head).answer
+        from infrastructure.packs.verification import verify_pack
+
+        return verify_pack(
+            InputFile.at(pack), workers, head, InputFile.at(key) if key else None
+        ).answer
     return verification.verify(session.store, workers, head).answer
 
 
@@ -96,10 +104,15 @@ def audit_pack(
     start: date | None,
     end: date | None,
     known_at: str | None = None,
+    key: str | None = None,
 ) -> "Pack":
-    from infrastructure.audit_pack import Period, write_pack
+    from infrastructure.packs.contents import Period
+    from infrastructure.packs.signatures import signer
+    from infrastructure.packs.writing import write_pack
+
+    sign = signer(InputFile.at(key)) if key else None
 
     book = store.book(known_at)
     index = index_named(book, code)
     days = checked_span(start or index.inception, end or last_priced(book, index.markets))
-    return write_pack(store.journal, book.position, Period(index.code, *days), path)
+    return write_pack(store.journal, book.position, Period(index.code, *days), path, sign)

@@ -9,7 +9,7 @@ from domain.cautions import Caution, Warn
 from domain.errors import Refusal
 from domain.indices import Index, index_calendar, index_named, indices
 from infrastructure import subscription
-from infrastructure.formats.daily_files import FILE_KINDS, daily_files, is_daily_file
+from infrastructure.formats.daily_files import USUAL_KINDS, daily_files, is_daily_file
 from infrastructure.formats.writing import require_free, written
 from infrastructure.store import Store
 from projections.market.prices import last_priced
@@ -69,7 +69,7 @@ def export(
             (index.code, name, data)
             for index in chosen
             for name, data in daily_files(
-                history, index.code, day or history.last_day(index.code), kinds or FILE_KINDS
+                history, index.code, day or history.last_day(index.code), kinds or USUAL_KINDS
             )
         ]
         for index in chosen:

@@ -20,6 +20,8 @@ from domain.events.governance import (
     ProposedEvent,
     RequestKeyed,
     StoreInitialised,
+    TokenIssued,
+    TokenRevoked,
 )
 from domain.events.indices import (
     Basis,
@@ -129,6 +131,8 @@ __all__ = [
     "StoreInitialised",
     "TickDisseminated",
     "TickerRenamed",
+    "TokenIssued",
+    "TokenRevoked",
     "TradingRecorded",
     "TreatmentChosen",
 ]

@@ -142,6 +142,28 @@ class LinesApplied(Event):
         return f"a file of {counted(len(self.lines), 'command')} is applied"
 
 
+class TokenIssued(Event):
+    """A client may read what these indices have published. `digest` is its token's SHA-256."""
+
+    topic = "token-issued.v1"
+
+    client: str
+    digest: str
+    indices: Many[str]
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"{self.client} has a token for {', '.join(self.indices)}"
+
+
+class TokenRevoked(Event):
+    topic = "token-revoked.v1"
+
+    client: str
+
+    def describe(self, ticker: Tickers) -> str:
+        return f"the token of {self.client} is revoked"
+
+
 Acknowledgeable = Literal["published", "policy"]
 
 

@@ -15,9 +15,11 @@ from projections.index.fold import Fold
 from projections.index.history import History, Row
 from projections.index.state import Halt
 from projections.market.actions import actions_between
-from projections.reports.portfolio import Moment, constituents
+from projections.reports.notices import Notice, notices
+from projections.reports.portfolio import Moment, constituents, descriptions
 
-FILE_KINDS = ("close", "open", "proforma", "actions", "b3")
+USUAL_KINDS = ("close", "open", "proforma", "actions", "b3")
+FILE_KINDS = (*USUAL_KINDS, "notices")
 _CALENDAR_DAYS = timedelta(days=90)
 _ACTION_COLUMNS = (
     "ex_date",
@@ -56,6 +58,9 @@ def daily_files(
             *(f.event.added for f in history.book.facts(MembersChanged, index.root.code, tomorrow))
         )
         yield f"{code}_{day}_actions.csv", _calendar(history, members, tomorrow)
+    if "notices" in kinds:
+        rows = notices(history, code, day)
+        yield f"{code}_{day}_notices.csv", to_csv(rows, list(Notice.__annotations__)).encode()
     # That layout has no place for a market or a rate.
     if "b3" in kinds and len(index.markets) == 1 and not index.converts:
         yield f"{code}Dia_{day:%d-%m-%y}.csv", _b3_layout(history, code, day)
@@ -66,6 +71,7 @@ def is_daily_file(start: bytes) -> bool:
     if start.startswith(
         (
             b"index,date,level,divisor,level_status,",
+            b"index,date,kind,text,ticker,",
             b"ex_date,ticker,kind,amount,ratio,price,other,tax_rate",
         )
     ):
@@ -89,8 +95,8 @@ def _constituents(fold: Fold, at: Moment) -> bytes:
     label = {"back_calculated": fold.index.is_back_calculated(fold.day)}
     return to_csv(
         [
-            shared | {"level_status": standing} | line.cells() | label
-            for line in constituents(fold, at)
+            shared | {"level_status": standing} | line.cells() | label | about.cells("country")
+            for line, about in zip(constituents(fold, at), descriptions(fold), strict=True)
         ]
     ).encode()
 

@@ -56,7 +56,7 @@ def chart(
     values = [float(row.level) for row in rows] + [
         float(v) for d, v in superseded.items() if d in xs
     ]
-    step = _round_step((max(values) - min(values)) / 4 or max(values) / 100 or 1)
+    step = round_step((max(values) - min(values)) / 4 or max(values) / 100 or 1)
     low = math.floor(min(values) / step)
     high = math.floor(max(values) / step) + 1
 
@@ -78,7 +78,7 @@ def chart(
     )
 
 
-def _round_step(rough: float) -> float:
+def round_step(rough: float) -> float:
     power = 10.0 ** math.floor(math.log10(rough))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
 

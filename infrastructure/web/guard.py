@@ -5,9 +5,15 @@ import ipaddress
 import secrets
 from collections.abc import Callable
 
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from domain.errors import Refusal
+from domain.tokens import PREFIX, entitlement
+from infrastructure.store import Store
+from infrastructure.web.audience import Audience
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -28,8 +34,8 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, count: Callable[[int], None]):
-        self.app, self.token, self.count = app, token, count
+    def __init__(self, app: ASGIApp, store: Store, token: str | None, count: Callable[[int], None]):
+        self.app, self.store, self.token, self.count = app, store, token, count
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
@@ -38,19 +44,32 @@ class Guard:
                 self.count(message["status"])
             await send(message)
 
-        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        refusal = await self._refusal(scope) if scope["type"] == "http" else None
         await (refusal or self.app)(scope, receive, with_headers)
 
-    def _refusal(self, scope: Scope) -> Response | None:
+    async def _refusal(self, scope: Scope) -> Response | None:
         headers = Headers(scope=scope)
+        presented, scope["audience"] = _presented(headers), Audience()
         if not self.token:
             # A page elsewhere could point its own name at loopback and read the answers.
             host = headers.get("host", "localhost")
             name = host if host.endswith("]") else host.rpartition(":")[0] or host
-            problem = {"error": "without a token, this server answers only to a loopback name"}
-            return None if is_loopback(name) else JSONResponse(problem, 421)
-        has_token = secrets.compare_digest(_presented(headers), self.token.encode())
-        if has_token or scope["path"] == "/health":
+            if not is_loopback(name):
+                problem = {"error": "without a token, this server answers only to a loopback name"}
+                return JSONResponse(problem, 421)
+        elif secrets.compare_digest(presented, self.token.encode()):
+            return None
+        if scope["path"] == "/health":
+            return None
+        if presented.startswith(PREFIX.encode()):
+            try:
+                codes = await run_in_threadpool(lambda: entitlement(self.store.book(), presented))
+            except Refusal:
+                return JSONResponse({"error": "the store is unavailable"}, 503)
+            if codes is not None:
+                scope["audience"] = Audience(codes, presented)
+                return None
+        elif not self.token:
             return None
         challenge = {"WWW-Authenticate": 'Basic realm="indexledger"'}
         return JSONResponse(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, BeforeValidator
@@ -60,6 +60,10 @@ Start = Annotated[Day, Query(alias="from")]
 End = Annotated[Day, Query(alias="to")]
 KnownAt = Annotated[
     str | None, Query(max_length=64, description="A position or a timestamp. By default, now.")
+]
+Format = Annotated[
+    Literal["json", "csv"],
+    Query(alias="format", description="CSV has every row, unless `limit` is given."),
 ]
 Limit = Annotated[int, Query(ge=1, le=MOST_ITEMS)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]

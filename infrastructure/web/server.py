@@ -8,7 +8,7 @@ from datetime import date
 from importlib.metadata import version
 
 import uvicorn
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
@@ -27,7 +27,8 @@ from infrastructure.address import StoreUnavailable
 from infrastructure.journal.chain import Broken
 from infrastructure.journal.journal import Damaged
 from infrastructure.store import Diverged, Store, UpgradeDue
-from infrastructure.web import api, streams, views
+from infrastructure.web import api, performance, streams, views
+from infrastructure.web.audience import Audience, TheAudience, admit
 from infrastructure.web.guard import Guard, is_loopback
 from projections.index.state import Halt
 from projections.reports.overview import health
@@ -50,13 +51,14 @@ def application(store: Store, token: str | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
+        dependencies=[Depends(admit)],
     )
     app.state.store = store
-    for router in (api.router, streams.router, views.router):
+    for router in (api.router, streams.router, views.router, performance.router):
         app.include_router(router)
     for kind in (Refusal, ValidationError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _problem)
-    app.add_middleware(Guard, token=token, count=_add_monitoring(app, store))
+    app.add_middleware(Guard, store=store, token=token, count=_add_monitoring(app, store))
     return app
 
 
@@ -79,8 +81,8 @@ def _problem(request: Request, error: Exception) -> Response:
 
 
 class _Evenings(Collector):
-    def __init__(self, store: Store):
-        self.store = store
+    def __init__(self, store: Store, audience: Audience):
+        self.store, self.codes = store, audience.codes
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         found = health(self.store.book())
@@ -88,8 +90,11 @@ class _Evenings(Collector):
             "indexledger_last_published_day", "Its midnight in UTC, in seconds", labels=["index"]
         )
         for code, day in found.published_through.items():
-            days.add_metric([code], (day - date(1970, 1, 1)).total_seconds())
+            if self.codes is None or code in self.codes:
+                days.add_metric([code], (day - date(1970, 1, 1)).total_seconds())
         yield days
+        if self.codes is not None:
+            return
         for name, meaning, count in (
             ("held_indices", "With prices for a day that is not published", len(found.held)),
             ("open_proposals", "Awaiting a second person", found.open_proposals),
@@ -117,7 +122,7 @@ def _add_monitoring(app: FastAPI, store: Store) -> Callable[[int], None]:
     }
     for name, (meaning, measure) in gauges.items():
         Gauge(f"indexledger_{name}", meaning, registry=registry).set_function(measure)
-    registry.register(_Evenings(store))
+    registry.register(_Evenings(store, Audience()))
 
     @app.get("/health", name="health")
     def liveness() -> dict[str, int | str]:
@@ -128,9 +133,10 @@ def _add_monitoring(app: FastAPI, store: Store) -> Callable[[int], None]:
         return {"status": "ok", "position": position, "lag": lag}
 
     @app.get("/metrics", response_class=Response)
-    def metrics() -> Response:
+    def metrics(audience: TheAudience) -> Response:
         """For Prometheus."""
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+        shown = _Evenings(store, audience) if audience.is_client else registry
+        return Response(generate_latest(shown), media_type=CONTENT_TYPE_LATEST)
 
     return lambda status: responses.labels(status).inc()
 

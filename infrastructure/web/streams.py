@@ -15,7 +15,9 @@ from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from sse_starlette import EventSourceResponse, ServerSentEvent
 from starlette.concurrency import run_in_threadpool
 
+from domain.entries import canonical
 from domain.errors import NotFound, Refusal
+from domain.tokens import entitlement
 from infrastructure import subscription
 from infrastructure.address import StoreUnavailable
 from infrastructure.formats.results import harmless_json, to_json
@@ -23,8 +25,9 @@ from infrastructure.store import Store
 from infrastructure.subscription import Page, Topic
 from infrastructure.tables.reader import Unreadable
 from infrastructure.web import schemas
-from infrastructure.web.api import PROBLEMS, as_json
-from infrastructure.web.parameters import STRICT, KnownAt, Limit, TheStore
+from infrastructure.web.api import PROBLEMS, as_csv, as_json
+from infrastructure.web.audience import FORBIDDEN, Audience, TheAudience
+from infrastructure.web.parameters import STRICT, Format, KnownAt, Limit, TheStore
 from projections.tables.feed import Cursor
 
 MOST_SUBSCRIBERS = 2000
@@ -72,13 +75,17 @@ class Hub:
         self._reads = {}
         changed.set()
 
-    async def messages(self, topic: Topic, after: Cursor) -> AsyncIterator[ServerSentEvent]:
+    async def messages(
+        self, topic: Topic, after: Cursor, audience: Audience
+    ) -> AsyncIterator[ServerSentEvent]:
         self.subscribers += 1
         try:
             while True:
                 changed = self._changed
                 try:
                     page = await self._page(topic, after)
+                    if audience.is_client:
+                        page = await run_in_threadpool(_for_client, self.store, audience, page)
                 except StoreUnavailable:
                     await asyncio.sleep(0.5)
                     continue
@@ -106,6 +113,32 @@ class Hub:
         return await asyncio.shield(reads[key])
 
 
+def _topic(audience: Audience, projection: str, codes: list[str] | None, published: bool) -> Topic:
+    topic = Topic.named(projection, codes or (), published=published)
+    if audience.codes is None:
+        return topic
+    if topic.projection not in ("levels", "published", "notices", "launches"):
+        raise HTTPException(403, FORBIDDEN)
+    if others := topic.codes - audience.codes:
+        raise NotFound(f"this token has no index {', '.join(sorted(others))}")
+    name = "published" if topic.projection == "levels" else topic.projection
+    return Topic(name, topic.codes or audience.codes)
+
+
+def _for_client(store: Store, audience: Audience, page: Page) -> Page:
+    """Without the operators' reasons, and only while the token stands."""
+    if entitlement(store.book(), audience.token) is None:
+        raise Refusal("the token has been revoked")
+
+    def public(body: str) -> str:
+        fields = json.loads(body)
+        if "cause" in fields:
+            fields["cause"]["reason"] = None
+        return canonical(fields).decode()
+
+    return page._replace(messages=[m._replace(body=public(m.body)) for m in page.messages])
+
+
 def _first_page(store: Store, topic: Topic, after: Cursor, limit: int) -> Page:
     subscription.catch_up(store)
     page = subscription.page(store, topic, after, limit)
@@ -116,24 +149,34 @@ def _first_page(store: Store, topic: Topic, after: Cursor, limit: int) -> Page:
 
 @router.get("/{projection}", response_model=schemas.FeedPage)
 def read_feed(
+    request: Request,
     store: TheStore,
+    audience: TheAudience,
     projection: str,
     after: str | None = None,
     codes: Codes = None,
     published: bool = False,
     known_at: KnownAt = None,
     limit: Limit = 1000,
+    form: Format = "json",
 ) -> Response:
     """A projection's changes after a cursor."""
-    topic = Topic.named(projection, codes or (), published=published)
+    topic = _topic(audience, projection, codes, published)
     cursor = Cursor.parse(after)
     position = store.position(known_at)
     page = _first_page(store, topic, cursor, limit)
+    if form == "csv" and "limit" not in request.query_params:
+        for more in subscription.backlog(store, topic, page.cursor):
+            page.messages.extend(more.messages)
+    if audience.is_client:
+        page = _for_client(store, audience, page)
     known = [message for message in page.messages if message.cursor.position <= position]
     try:
         items = [json.loads(message.body) for message in known]
     except ValueError:
         raise Unreadable("feed") from None
+    if form == "csv":
+        return as_csv(items, ["cursor"], position)
     last = known[-1].cursor if known else cursor if page.messages else page.cursor
     return as_json({"cursor": str(last), "items": items})
 
@@ -146,6 +189,7 @@ def read_feed(
 async def stream_feed(
     request: Request,
     store: TheStore,
+    audience: TheAudience,
     projection: str,
     after: str | None = None,
     codes: Codes = None,
@@ -154,11 +198,11 @@ async def stream_feed(
 ) -> Response:
     """The same changes as server-sent events, without end. `Last-Event-ID` outranks `after`."""
     hub: Hub = request.app.state.hub
-    topic = Topic.named(projection, codes or (), published=published)
+    topic = _topic(audience, projection, codes, published)
     cursor = Cursor.parse(last_event_id or after)
     cursor = (await run_in_threadpool(_first_page, store, topic, cursor, 0)).cursor
     if hub.subscribers >= MOST_SUBSCRIBERS:
         raise HTTPException(
             503, f"this server has its {MOST_SUBSCRIBERS} subscribers; start another"
         )
-    return EventSourceResponse(hub.messages(topic, cursor), send_timeout=_STALLED_SECONDS)
+    return EventSourceResponse(hub.messages(topic, cursor, audience), send_timeout=_STALLED_SECONDS)

@@ -12,13 +12,13 @@ from domain.arithmetic import shortened, to_places
 from infrastructure.formats.results import cell_text
 
 
-def _number(value: Decimal | Fraction | int | None, places: int = 8) -> str:
+def number(value: Decimal | Fraction | int | None, places: int = 8) -> str:
     if value is None:
         return "–"
     return f"{shortened(Decimal(value) if isinstance(value, int) else value, places):,f}"
 
 
-def _percent(value: Decimal | Fraction | None, places: int = 3) -> str:
+def percent(value: Decimal | Fraction | None, places: int = 3) -> str:
     return "–" if value is None else f"{to_places(Fraction(value) * 100, places):f}%"
 
 
@@ -37,7 +37,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "percent": _percent, "text": cell_text}
+    environment.filters |= {"number": number, "percent": percent, "text": cell_text}
     return environment
 
 

@@ -6,27 +6,28 @@ from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
 from pydantic import BeforeValidator
 
 from domain.book import Book
 from domain.calendar import DAY
 from domain.errors import Refusal
 from domain.free_float import RULEBOOKS
-from domain.indices import index_calendar, index_named
+from domain.indices import index_calendar, index_named, indices
 from domain.methodology import FreeFloat
 from domain.securities import directory, profile
 from domain.values import View
 from infrastructure.store import Store
 from infrastructure.web import chart
+from infrastructure.web.audience import Audience, TheAudience, audience_of
 from infrastructure.web.parameters import Day, KnownAt, Offset, TheStore, log_filter, newest_facts
 from infrastructure.web.templates import render, stylesheet
 from projections.index.history import History
 from projections.market.prices import last_priced_day
 from projections.reports.explanation import explanation
+from projections.reports.factsheet import official_series
 from projections.reports.floats import float_changes, float_report
 from projections.reports.levels import levels
-from projections.reports.overview import index_statuses
 from projections.reports.portfolio import Moment, portfolio
 from projections.reports.restatements import restatements
 
@@ -34,10 +35,10 @@ router = APIRouter(include_in_schema=False, default_response_class=HTMLResponse)
 
 # A form sends its empty fields too.
 FormDay = Annotated[Day, BeforeValidator(lambda given: given or None)]
-_JOURNAL_PAGE = 100
+_PAGE = 100
 
 
-def _page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+def show(request: Request, template: str, status: int = 200, **values: Any) -> Response:
     asked = request.query_params
 
     def link(*path: str, **changes: object) -> str:
@@ -51,53 +52,85 @@ def _page(request: Request, template: str, status: int = 200, **values: Any) -> 
         )
         return f"{place}?{kept}" if kept else place
 
-    return HTMLResponse(render(template, link=link, asked=asked, **values), status)
+    is_client = audience_of(request).is_client
+    return HTMLResponse(
+        render(template, link=link, asked=asked, is_client=is_client, **values), status
+    )
 
 
-def _known(store: Store, book: Book) -> dict[str, Any]:
+def known(store: Store, book: Book) -> dict[str, Any]:
     return {"entry": store.journal.entry(book.position), "head": store.journal.position()}
 
 
 def problem_page(request: Request, words: str, status: int) -> Response:
-    return _page(request, "problem.html", status, problem=words, entry=None)
+    return show(request, "problem.html", status, problem=words, entry=None)
 
 
 @router.get("/style.css")
-def style() -> Response:
+def style(_: TheAudience) -> Response:
     return Response(stylesheet(), media_type="text/css")
 
 
 @router.get("/")
-def overview(request: Request, store: TheStore, known_at: KnownAt = None) -> Response:
+def overview(
+    request: Request,
+    store: TheStore,
+    audience: TheAudience,
+    q: str = "",
+    offset: Offset = 0,
+    known_at: KnownAt = None,
+) -> Response:
     with store.reading(known_at or None) as history:
-        return _page(
-            request, "overview.html", indices=index_statuses(history), **_known(store, history.book)
+        book = history.book
+        names = {
+            code: indices(book)[code].methodology(date.max).name for code in audience.visible(book)
+        }
+        found = [
+            code
+            for code, name in names.items()
+            if all(word in f"{code} {name}".casefold() for word in q.casefold().split())
+        ]
+        return show(
+            request,
+            "overview.html",
+            indices=audience.statuses(history, found[offset : offset + _PAGE]),
+            names=names,
+            found=len(found),
+            more=offset + _PAGE if len(found) > offset + _PAGE else None,
+            **known(store, book),
         )
 
 
-def _about(store: Store, history: History, code: str, on: date | None) -> dict[str, Any]:
-    """A day without trading stands for the last one with."""
-    index = index_named(history.book, code)
+def about_index(
+    store: Store, history: History, audience: Audience, code: str, on: date | None
+) -> dict[str, Any]:
+    """A day without trading stands for the last one with, and for a client the last published."""
+    index = index_named(history.book, audience.code(history.book, code))
     calendar = index_calendar(history.book, index)
-    day = calendar.before(on + DAY) if on else history.last_day(code)
+    if audience.is_client:
+        day = official_series(history, code, on)[-1][0]
+    else:
+        day = calendar.before(on + DAY) if on else history.last_day(code)
     earlier = calendar.before(day) if day > index.inception else None
-    return {"index": index, "day": day, "earlier": earlier, "later": calendar.after(day)} | _known(
-        store, history.book
-    )
+    days = {"day": day, "earlier": earlier, "later": calendar.after(day)}
+    return {"index": index, **days, **known(store, history.book)}
 
 
 @router.get("/indices/{code}")
 def history_page(
     request: Request,
     store: TheStore,
+    audience: TheAudience,
     code: str,
     on: FormDay = None,
     start: Annotated[FormDay, Query(alias="from")] = None,
     known_at: KnownAt = None,
 ) -> Response:
     with store.reading(known_at or None) as history:
-        about = _about(store, history, code, on)
+        about = about_index(store, history, audience, code, on)
         index, day = about["index"], about["day"]
+        if audience.is_client:
+            return RedirectResponse(f"/indices/{index.code}/performance?{request.url.query}")
         series = levels(
             history, code, min(start or day - timedelta(days=365), day), day + timedelta(days=90)
         )
@@ -109,7 +142,7 @@ def history_page(
             else None
         )
     so_far = [row for row in series.rows if row.date <= day]
-    return _page(
+    return show(
         request,
         "history.html",
         series=series,
@@ -125,15 +158,19 @@ def history_page(
 def portfolio_page(
     request: Request,
     store: TheStore,
+    audience: TheAudience,
     code: str,
     on: FormDay = None,
     at: Moment = "close",
     known_at: KnownAt = None,
 ) -> Response:
     with store.reading(known_at or None) as history:
-        about = _about(store, history, code, on)
-        return _page(
-            request, "portfolio.html", portfolio=portfolio(history, code, about["day"], at), **about
+        about = about_index(store, history, audience, code, on)
+        return show(
+            request,
+            "portfolio.html",
+            portfolio=portfolio(*audience.close(history, code, about["day"]), at),
+            **about,
         )
 
 
@@ -142,8 +179,8 @@ def explanation_page(
     request: Request, store: TheStore, code: str, on: FormDay = None, known_at: KnownAt = None
 ) -> Response:
     with store.reading(known_at or None) as history:
-        about = _about(store, history, code, on)
-        return _page(
+        about = about_index(store, history, Audience(), code, on)
+        return show(
             request,
             "explain.html",
             why=explanation(history, store.journal.entry, code, about["day"]),
@@ -176,7 +213,7 @@ def security_page(
     except Refusal as refusal:
         found = None
         fault = str(refusal)
-    return _page(
+    return show(
         request,
         "security.html",
         ticker=names.ticker(security, day),
@@ -187,7 +224,7 @@ def security_page(
         float=found,
         fault=fault,
         changes=float_changes(book, security, rules, date.min, date.max),
-        **_known(store, book),
+        **known(store, book),
     )
 
 
@@ -204,8 +241,6 @@ def journal_page(
 ) -> Response:
     book = store.book(known_at or None)
     wanted = log_filter(book, ticker, index, actor, None, effective, effective)
-    facts = list(islice(newest_facts(store, book, wanted), offset, offset + _JOURNAL_PAGE + 1))
-    older = offset + _JOURNAL_PAGE if len(facts) > _JOURNAL_PAGE else None
-    return _page(
-        request, "journal.html", facts=facts[:_JOURNAL_PAGE], older=older, **_known(store, book)
-    )
+    facts = list(islice(newest_facts(store, book, wanted), offset, offset + _PAGE + 1))
+    older = offset + _PAGE if len(facts) > _PAGE else None
+    return show(request, "journal.html", facts=facts[:_PAGE], older=older, **known(store, book))

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from domain import events as ev
 from domain.arithmetic import figure, text
-from domain.book import Book, by_security, cancelled
+from domain.book import Book, by_security, cancelled, view
 from domain.cautions import Caution
 from domain.errors import Refusal
 from domain.indices import index_calendar, indices
@@ -228,6 +228,12 @@ def _outdated_filings(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]
             )
 
 
+@view
+def _fields_read(book: Book) -> set[str]:
+    versions = (fact for index in indices(book).values() for fact in index.versions)
+    return {name for fact in versions for name in fact.event.methodology.fields}
+
+
 def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]:
     """An approved review is a decision, and stands even if its inputs turn out otherwise."""
     since: dict[SecurityId, date] = {}
@@ -243,7 +249,10 @@ def _outdated_reviews(book: Book, subjects: list[ev.Event]) -> Iterator[Caution]
     )
     for event in subjects:
         changes_shares = isinstance(event, ev.ActionAnnounced) and event.scope != "distribution"
-        if changes_shares or isinstance(event, kinds):
+        is_unread = isinstance(event, ev.AttributeRecorded) and event.field not in _fields_read(
+            book
+        )
+        if changes_shares or (isinstance(event, kinds) and not is_unread):
             for security in event.mentions():
                 since[security] = min(event.effective or date.min, since.get(security, date.max))
     if not since:

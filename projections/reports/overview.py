@@ -1,5 +1,6 @@
 """Where each index stands."""
 
+from collections.abc import Container, Iterable
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -9,7 +10,8 @@ from domain.book import Book
 from domain.events import ClosePublished
 from domain.indices import indices
 from domain.publication import CloseStatus, official_closes, status
-from projections.index.history import History
+from projections.index.history import History, Level
+from projections.index.state import Halt
 from projections.market.prices import last_priced
 from projections.reports.answers import Answer, Day
 from projections.reports.levels import overdue_review
@@ -33,38 +35,46 @@ class IndexStatus(Answer):
     level_status: CloseStatus | None
 
 
-def index_statuses(history: History) -> list[IndexStatus]:
+def index_statuses(history: History, codes: Iterable[str] | None = None) -> list[IndexStatus]:
+    chosen = indices(history.book) if codes is None else codes
+    return [_status(history.book, code, *history.last_close(code)) for code in chosen]
+
+
+def official_statuses(book: Book, codes: Iterable[str], named: Container[str]) -> list[IndexStatus]:
+    """With nothing calculated, and no parent but those that may be `named`."""
     rows = []
-    for code, index in indices(history.book).items():
-        last, halt = history.last_close(code)
-        through = history.book.last_date(ClosePublished, code)
-        days = sorted(filter(None, (through, last and last.date)))
-        official = {
-            on: f.event
-            for day in days
-            for on, f in official_closes(history.book, code, day, day).items()
-        }
-        rows.append(
-            IndexStatus(
-                index=code,
-                date=last.date if last else None,
-                level=last.level if last else None,
-                divisor=last.divisor if last else None,
-                published_through=through,
-                published_level=official[through].level if through else None,
-                level_status=status(official.get(last.date), last.level, last.divisor)
-                if last
-                else None,
-                halt=str(halt) if halt else None,
-                back_calculated=bool(last and index.is_back_calculated(last.date)),
-                launch=index.launch,
-                ceases=None if index.last_day == date.max else index.last_day,
-                currency=index.currency,
-                returns=index.methodology(date.max).returns.type,
-                parent=index.parent.code if index.parent else None,
-            )
-        )
+    for code in codes:
+        day = book.last_date(ClosePublished, code)
+        close = official_closes(book, code, day, day)[day].event if day else None
+        last = Level(close.on, close.level, close.divisor) if close else None
+        row = _status(book, code, last, None)
+        rows.append(row)
+        row.parent = row.parent if row.parent in named else None
     return rows
+
+
+def _status(book: Book, code: str, last: Level | None, halt: Halt | None) -> IndexStatus:
+    index, through = indices(book)[code], book.last_date(ClosePublished, code)
+    days = sorted(filter(None, (through, last and last.date)))
+    official = {
+        on: f.event for day in days for on, f in official_closes(book, code, day, day).items()
+    }
+    return IndexStatus(
+        index=code,
+        date=last.date if last else None,
+        level=last.level if last else None,
+        divisor=last.divisor if last else None,
+        published_through=through,
+        published_level=official[through].level if through else None,
+        level_status=status(official.get(last.date), last.level, last.divisor) if last else None,
+        halt=str(halt) if halt else None,
+        back_calculated=bool(last and index.is_back_calculated(last.date)),
+        launch=index.launch,
+        ceases=None if index.last_day == date.max else index.last_day,
+        currency=index.currency,
+        returns=index.methodology(date.max).returns.type,
+        parent=index.parent.code if index.parent else None,
+    )
 
 
 class Health(NamedTuple):

@@ -7,11 +7,12 @@ from typing import Literal
 
 from domain.arithmetic import figure, weights
 from domain.events.securities import STATUS_WORDS
-from domain.securities import currency_of, directory, home_calendar
+from domain.securities import currency_of, directory, home_calendar, profile
 from domain.statuses import episodes
 from domain.values import SecurityId
 from projections.index.fold import Fold
 from projections.index.history import History
+from projections.market.attributes import attribute
 from projections.market.prices import awaiting_listing
 from projections.reports.answers import Answer, Day
 
@@ -57,11 +58,40 @@ def portfolio(history: History, code: str, day: date, at: Moment = "close") -> P
     )
 
 
+class Description(Answer):
+    name: str | None
+    isin: str | None
+    sector: str | None
+    country: str
+
+
+def _by_ticker(fold: Fold) -> list[SecurityId]:
+    names = directory(fold.book)
+    return sorted(fold.basket.quantities, key=lambda security: names.ticker(security, fold.day))
+
+
+def descriptions(fold: Fold) -> list[Description]:
+    """In the order of its constituents. An imported `name` goes before the issuer's."""
+    rows = []
+    for security in _by_ticker(fold):
+        about = profile(fold.book, security, fold.day)
+        name, sector = (attribute(fold.book, f, security, fold.day) for f in ("name", "sector"))
+        rows.append(
+            Description(
+                str(name) if name else about.issuer,
+                about.isin,
+                str(sector) if sector else None,
+                about.country,
+            )
+        )
+    return rows
+
+
 def constituents(fold: Fold, at: Moment) -> list[Constituent]:
     book = fold.book
     lines = fold.basket.lines()
     names = directory(fold.book)
-    ordered = sorted(lines, key=lambda security: names.ticker(security, fold.day))
+    ordered = _by_ticker(fold)
     values = fold.basket.values()
     shares = weights({security: values[security] for security in ordered})
     statuses = conditions(fold, at)

@@ -16,6 +16,7 @@ from domain.events import CalculationUpgraded, ClosePublished, Fact, Restatement
 from domain.indices import indices
 from domain.publication import Advice, advice, official_closes
 from projections.index.history import History, Level
+from projections.index.state import Snapshot
 from projections.reports.answers import Answer, Day, Figure
 from projections.reports.log import proposer
 from projections.tables.projector import Portion
@@ -98,18 +99,33 @@ def differences(
 
 
 def restatements(
-    history: History, entries: Entries, codes: Sequence[str], *, settled: bool = False
+    history: History,
+    entries: Entries,
+    codes: Sequence[str],
+    *,
+    settled: bool = False,
+    since: date = date.min,
+    opening: Snapshot | None = None,
 ) -> list[Restatement]:
-    """With `settled`, also the days that were restated, against their first publication."""
+    """With `settled`, also the days that were restated, against their first publication.
+
+    `opening` is one index's state before `since`, where the book lacks the prices that led to it.
+    """
     book, rows = history.book, []
     for code in codes:
         found: list[tuple[Difference, Standing]] = [
-            (d, "declined" if d.declined else "pending") for d in differences(history, code)
+            (d, "declined" if d.declined else "pending") for d in differences(history, code, since)
         ]
         if settled:
-            found += [(difference, "restated") for difference in _restated(book, code)]
+            found += [
+                (difference, "restated")
+                for difference in _restated(book, code)
+                if difference.day >= since
+            ]
         standing = official_closes(book, code) if settled else {}
-        responsible = _responsible(book, code, [difference.official for difference, _ in found])
+        responsible = _responsible(
+            book, code, [difference.official for difference, _ in found], opening
+        )
         for difference, status in sorted(found, key=lambda pair: pair[0].day):
             official, now = difference.official, difference.now
             until = standing[difference.day].position if status == "restated" else book.position
@@ -154,12 +170,14 @@ def _restated(book: Book, code: str) -> list[Difference]:
 
 
 def _responsible(
-    book: Book, code: str, closes: Sequence[Fact[ClosePublished]]
+    book: Book, code: str, closes: Sequence[Fact[ClosePublished]], opening: Snapshot | None
 ) -> dict[date, list[int]]:
     """For each day, the entries since the earliest of these closes that changed its figures."""
     positions: dict[date, list[int]] = defaultdict(list)
     if closes:
-        replay = Replay(Book(book.source, min(f.position for f in closes)), Portion({code}, False))
+        replay = Replay(
+            Book(book.source, min(f.position for f in closes)), Portion({code}, False), opening
+        )
         for _, update in replay.to(book.position):
             for change in update.changes:
                 if change.table == "levels" and change.moves("level", "divisor"):

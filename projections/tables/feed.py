@@ -84,6 +84,9 @@ def unsent(entry: Entry, changes: Iterable[Change]) -> Iterator[Unsent]:
         common |= {"cause": cause} if kind != "new" else {}
         common |= {"back_calculated": True} if is_labelled else {}
         rows = [change.row for change in group]
+        # A notice's terms are not in its table, and messages of format 1 went out without them.
+        if table == "notices" and (kind != "new" or entry.format == 1):
+            rows = [{name: row[name] for name in row if name != "terms"} for row in rows]
         if kind == "retraction":
             gone = {name: None for name in TABLES[table].values if name not in IDENTITY}
             rows = [row | gone | {"status": "retracted"} for row in rows]

@@ -21,6 +21,7 @@ from projections.index.reach import reach_of
 from projections.index.state import Snapshot
 from projections.index.trace import Trace, Traces, trace
 from projections.register.floats import Float, float_days
+from projections.reports.notices import terms_of
 from projections.tables.layout import TABLES, Update
 from projections.tables.upgrades import send_again
 
@@ -289,6 +290,7 @@ def _announce(
                 "security": getattr(event, "security", None),
                 "kind": getattr(event, "kind", event.name()),
                 "text": directory(book).describe(event),
+                "terms": terms_of(book, event),
             }
             update.replace("notices", (), [notice])
             # A variant's subscribers hear what is decided for its parent.

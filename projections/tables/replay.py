@@ -29,7 +29,8 @@ def worth_keeping(days: Sequence[date]) -> set[date]:
 
 
 class MemoryTables:
-    def __init__(self) -> None:
+    def __init__(self, opening: Snapshot | None = None):
+        self._opening = opening
         self.contents: dict[str, dict[Key, Row]] = defaultdict(dict)
         self.positions: dict[tuple[str, Key], int] = {}
         self.snapshots: dict[str, list[tuple[date, int, str]]] = defaultdict(list)
@@ -38,7 +39,9 @@ class MemoryTables:
     def snapshot(self, code: str, through: date) -> Snapshot | None:
         kept = self.snapshots[code]
         place = bisect_right(kept, through, key=itemgetter(0))
-        return Snapshot.model_validate_json(kept[place - 1][2]) if place else None
+        if place:
+            return Snapshot.model_validate_json(kept[place - 1][2])
+        return self._opening if self._opening and self._opening.day <= through else None
 
     def rows(self, table: str, subject: str, start: date, end: date) -> list[Row]:
         keys = self._keys[table, subject]
@@ -68,14 +71,14 @@ class MemoryTables:
 
 
 class Replay:
-    def __init__(self, book: Book, portion: Portion = EVERYTHING):
+    def __init__(self, book: Book, portion: Portion = EVERYTHING, opening: Snapshot | None = None):
         """Begin at the book's position, with its calculated rows but no earlier notices."""
         self.book = book
         self.portion = portion
-        self.tables = MemoryTables()
+        self.tables = MemoryTables(opening)
         update = Update(book.position)
         for code in filter(portion.has, indices(book)):
-            recalculate(book, code, date.min, self.tables, update)
+            recalculate(book, code, date.max if opening else date.min, self.tables, update)
         if portion.market_tables:
             refresh_floats(book, directory(book).market_of, self.tables, update)
         self.tables.apply(update)

@@ -60,7 +60,7 @@ def test_the_wheel_holds_every_file_of_the_product(tmp_path):
     packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     files = (
         path
-        for package in ("commands", "domain", "infrastructure", "projections")
+        for package in ("commands", "domain", "indexledger", "infrastructure", "projections")
         for path in (ROOT / package).rglob("*")
     )
     assert {

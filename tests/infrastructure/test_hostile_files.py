@@ -32,7 +32,7 @@ from infrastructure.formats.trades import read_trades
 from infrastructure.journal.chain import check_chain
 from infrastructure.journal.journal import decode_fact
 from infrastructure.journal.transfer import read_lines
-from infrastructure.pack_verification import verify_pack
+from infrastructure.packs.verification import verify_pack
 from infrastructure.workers import Workers
 from projections.tables.feed import Cursor
 from tests import samples

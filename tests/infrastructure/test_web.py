@@ -214,3 +214,23 @@ def test_a_compliance_officer_finds_a_restatement_by_keyboard(served, browser):
         and page.title() != "run"
     )
     assert all(address.startswith(url) for address in requested)
+
+
+def test_an_analyst_searches_compares_and_downloads_on_a_phone(served, browser):
+    url = str(served[1].base_url).rstrip("/")
+    page = browser.new_page(viewport={"width": 375, "height": 700})
+    page.goto(f"{url}/?q=larg")
+    assert page.locator("tbody tr").count() == 1
+    page.goto(url)
+    for code in ("DEMO", "LARGE"):
+        page.get_by_label(f"Compare {code}").check()
+    page.get_by_role("button", name="Compare").click()
+    page.wait_for_url("**/compare?*")
+    assert page.locator(".lines polyline").count() == 2
+    for path in ("", "/portfolio", "/explain", "/review?on=2024-12-27", "/performance"):
+        assert page.goto(f"{url}/indices/DEMO{path}").ok
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375, path
+        assert "review" not in path or "leaves" in page.inner_text("main")
+    with page.expect_download() as saved:
+        page.get_by_text("Official closes (CSV)").click()
+    assert "2025-01-31,116163.47" in saved.value.path().read_text()

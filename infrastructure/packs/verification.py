@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from importlib.metadata import version
+from itertools import chain
 from typing import NamedTuple
 
 from domain import events as ev
@@ -16,14 +17,6 @@ from domain.errors import Refusal
 from domain.indices import Index, index_named
 from domain.values import FACTS_PER_ENTRY, fact_label, parse_fact_id
 from domain.versions import CALCULATION, FORMAT, RELEASE_OF_CALCULATION
-from infrastructure.audit_pack import (
-    DECISION_COLUMNS,
-    Period,
-    decisions_in,
-    documents,
-    replayable,
-    versions_in,
-)
 from infrastructure.formats import limits
 from infrastructure.formats.files import InputFile
 from infrastructure.formats.methodologies import methodology_in
@@ -31,11 +24,25 @@ from infrastructure.formats.results import cells_of, csv_cell
 from infrastructure.journal.chain import Link, check_chain
 from infrastructure.journal.journal import Journal, NewerRelease
 from infrastructure.journal.transfer import read_lines
+from infrastructure.packs.contents import (
+    DECISION_COLUMNS,
+    OPENING,
+    REVIEWS,
+    SIGNATURE,
+    Period,
+    decisions_in,
+    documents,
+    replayable,
+    versions_in,
+)
+from infrastructure.packs.days import WORKBOOK
+from infrastructure.packs.opening import checked_closes, is_vouched_for
 from infrastructure.verification import Verification
 from infrastructure.workers import Workers
 from projections.checks.audit import OLDER_CALCULATION, Finding
-from projections.index.history import History, Row
+from projections.index.history import Row
 from projections.index.reach import subject_of
+from projections.index.state import Snapshot
 from projections.reports.answers import Answer
 from projections.reports.levels import levels, published_levels
 
@@ -50,6 +57,7 @@ class _Manifest(NamedTuple):
     head: object
     position: object
     written_by: str
+    format: int
 
 
 def _manifest(file: InputFile) -> _Manifest:
@@ -62,14 +70,23 @@ def _manifest(file: InputFile) -> _Manifest:
         given = json.loads(file.members["manifest.json"].read(limits.SETTINGS_BYTES))
         if given["format"] > FORMAT:
             raise NewerRelease("format", given["format"], FORMAT)
-        days = map(date.fromisoformat, (given["from"], given["to"]))
-        _ = file.members["journal.jsonl"]
+        start, end = map(date.fromisoformat, (given["from"], given["to"]))
+        _, opening = file.members["journal.jsonl"], file.members.get(OPENING)
         return _Manifest(
-            Period(str(given["index"]), *days),
+            Period(
+                str(given["index"]),
+                start,
+                end,
+                date.fromisoformat(given.get("prices_from", str(date.min))),
+                Snapshot.model_validate_json(opening.read(limits.DOCUMENT_BYTES))
+                if opening
+                else None,
+            ),
             dict(given["files"]),
             given["head"],
             given.get("position"),
             str(given.get("written_by")),
+            given["format"],
         )
     except (KeyError, TypeError, ValueError, RecursionError):
         raise Refusal(
@@ -77,10 +94,16 @@ def _manifest(file: InputFile) -> _Manifest:
         ) from None
 
 
-def verify_pack(file: InputFile, workers: Workers, earlier_head: str | None) -> Verification:
+def verify_pack(
+    file: InputFile, workers: Workers, earlier_head: str | None, key: InputFile | None = None
+) -> Verification:
     manifest = _manifest(file)
     period = manifest.period
-    members = {name: member for name, member in file.members.items() if name != "manifest.json"}
+    members = {
+        name: member
+        for name, member in file.members.items()
+        if name not in ("manifest.json", SIGNATURE)
+    }
     links, _ = read_lines(members["journal.jsonl"])
     result = Verification(check_chain(links))
     result.expect(earlier_head)
@@ -104,10 +127,48 @@ def verify_pack(file: InputFile, workers: Workers, earlier_head: str | None) -> 
             result.unchecked.append(
                 "approvals, since a pack withholds the policy and the proposals"
             )
-            if result.audit(journal, workers, approvals=False):
+            if any(name.startswith(REVIEWS) for name in members):
+                result.unchecked.append("the reviews' tests, whose data a pack does not hold")
+            if (
+                _check_from_opening(journal, links, period, result)
+                if period.opening
+                else result.audit(journal, workers, approvals=False)
+            ):
                 altered |= _Documents(journal, manifest, members, result).altered()
+    _check_signature(file, key, result)
     result.findings += [Finding(None, "pack", f"{name} was altered") for name in altered]
     return result
+
+
+def _check_signature(file: InputFile, key: InputFile | None, result: Verification) -> None:
+    signature = file.members.get(SIGNATURE)
+    if key is None:
+        result.unchecked += ["the signature, for want of --key"] * bool(signature)
+        return
+    from infrastructure.packs.signatures import is_signed_by
+
+    manifest = file.members["manifest.json"].read(limits.SETTINGS_BYTES)
+    if is_signed_by(key, manifest, signature.read(limits.SETTINGS_BYTES) if signature else b""):
+        result.notes.append(f"It is signed by the key in {key.name}.")
+    else:
+        result.findings.append(Finding(None, "pack", f"it is not signed by the key in {key.name}"))
+
+
+def _check_from_opening(
+    journal: Journal, links: Sequence[Link], period: Period, result: Verification
+) -> bool:
+    assert period.opening
+    book = Book(journal, len(result.chain.hashes))
+    if not is_vouched_for(book, links, period):
+        result.findings.append(Finding(None, "pack", f"no published close vouches for {OPENING}"))
+        return False
+    result.notes.append(
+        f"It starts from the state that the close of {period.opening.day} published."
+    )
+    checked = list(checked_closes(journal, book, period))
+    result.closes_checked += len(checked)
+    result.weigh(journal, book.position, chain.from_iterable(checked))
+    return True
 
 
 def _wrongly_withheld(links: Sequence[Link], period: Period, index: Index) -> Iterator[Finding]:
@@ -133,13 +194,16 @@ class _Documents:
         with suppress(Refusal):
             fresh = dict(documents(self.journal, self.book.position, self.period))
         versions = versions_in(self.book, self.period)
-        names = {*versions, "levels.csv", "decisions.csv", "report.html"} | fresh.keys()
+        names = {*versions, "levels.csv", "decisions.csv", "report.html"}
+        # Packs of the first format have only those.
+        names |= fresh.keys() if self.manifest.format > 1 else fresh.keys() & self.members.keys()
         differing = {
             name
             for name in names & self.members.keys()
-            if name not in fresh or self.members[name].source.sha256 != sha256(fresh[name])
+            if name not in fresh or not _says_the_same(self.members[name], fresh[name])
         }
-        altered = names ^ (self.members.keys() - {"journal.jsonl"})
+        apart = {"journal.jsonl", OPENING, *self._reviews()}
+        altered = names ^ (self.members.keys() - apart)
         calculation = self.journal.entry(self.book.position).calculation
         # A release cannot have packed a journal of a later calculation than its own.
         too_early = [
@@ -158,10 +222,15 @@ class _Documents:
                 is_right = (
                     self._has_the_levels(calculation)
                     if name == "levels.csv"
-                    else self._has_the_decisions()
+                    else name == "decisions.csv" and self._has_the_decisions()
                 )
             altered |= set() if is_right else {name}
         return altered
+
+    def _reviews(self) -> Iterator[str]:
+        root = index_named(self.book, self.period.code).root.code
+        for fact in self.book.facts(ev.IndexRebalanced, root, self.period.start, self.period.end):
+            yield f"{REVIEWS}{fact.event.on}_{fact.label}.csv"
 
     def _methodology(self, name: str) -> object:
         with suppress(Refusal):
@@ -179,7 +248,7 @@ class _Documents:
         return rows if is_whole else None
 
     def _has_the_levels(self, calculation: int) -> bool:
-        given, history = self._table("levels.csv", _LEVEL_COLUMNS), History(self.book)
+        given, history = self._table("levels.csv", _LEVEL_COLUMNS), self.period.history(self.book)
         span = (history, self.period.code, self.period.start, self.period.end)
         fresh = _as_cells(levels(*span).rows, _LEVEL_COLUMNS)
         if given is None or given == fresh or calculation == CALCULATION:
@@ -229,6 +298,18 @@ class _Documents:
 
         listed = set(given or ())
         return given == [row for row in fresh if row in listed or is_needed(row)]
+
+
+def _says_the_same(given: InputFile, fresh: bytes) -> bool:
+    """Two compressors need not give the same bytes, so a workbook is compared by its parts."""
+    if given.source.sha256 == sha256(fresh):
+        return True
+    with suppress(Refusal):
+        if given.name.endswith(WORKBOOK):
+            ours = InputFile(WORKBOOK, len(fresh), lambda: io.BytesIO(fresh))
+            one, other = ({n: m.source.sha256 for n, m in f.members.items()} for f in (given, ours))
+            return one == other
+    return False
 
 
 def _as_cells(rows: Sequence[Answer | Row], columns: Sequence[str]) -> list[Cells]:

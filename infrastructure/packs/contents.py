@@ -1,36 +1,28 @@
-"""One ZIP from which an index's period can be read, and proved, with no store."""
+"""Which events a pack holds, and the documents that follow from them alone."""
 
-import io
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from importlib.metadata import version
-from itertools import chain
-from pathlib import Path
 
 from domain import events as ev
 from domain.book import Book
-from domain.entries import Record, sha256
+from domain.entries import Record
 from domain.errors import Refusal
 from domain.indices import Index, index_named
-from domain.versions import FORMAT
-from infrastructure.formats.files import InputFile
 from infrastructure.formats.methodologies import as_toml
-from infrastructure.formats.results import to_csv, to_json
-from infrastructure.formats.writing import written
-from infrastructure.journal.chain import Link, require_intact
+from infrastructure.formats.results import to_csv
+from infrastructure.journal.chain import Link
 from infrastructure.journal.journal import Journal, decode_fact
-from infrastructure.journal.transfer import read_lines, write_lines
+from infrastructure.packs.days import daily_documents
 from infrastructure.web.templates import render, stylesheet
 from projections.index.history import History, Row
-from projections.reports.answers import Answer
+from projections.index.state import Snapshot
 from projections.reports.levels import levels
 from projections.reports.log import LogFilter, log
-from projections.reports.rates import rates_used
 from projections.reports.restatements import restatements
 
+OPENING, SIGNATURE, REVIEWS = "opening.json", "manifest.sig", "reviews/"
 _ROUTINE = (
     ev.QuotesEvent,
     ev.RatesRecorded,
@@ -59,7 +51,20 @@ _NEVER_NEEDED = (
     ev.PolicySet,
     ev.RequestKeyed,
     ev.ChangeProposed,
+    ev.TokenIssued,
+    ev.TokenRevoked,
 )
+
+
+@dataclass(frozen=True)
+class Opening:
+    state: Snapshot
+
+    def snapshot(self, code: str, through: date) -> Snapshot | None:
+        return self.state if through >= self.state.day else None
+
+    def rows(self, table: str, subject: str, start: date, end: date) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -67,19 +72,26 @@ class Period:
     code: str
     start: date
     end: date
+    prices_from: date = date.min
+    opening: Snapshot | None = None
+    """The index at an earlier published close, which stands in for the days up to it."""
+
+    def history(self, book: Book) -> History:
+        return History(book, Opening(self.opening) if self.opening else None)
 
     def may_withhold(self, link: Link, index: Index) -> bool:
         """Told from the stream's name alone, so that `verify` can hold a pack to it."""
         kind = ev.TOPICS.get(link.topic, ev.Event)
         scope, _, day = link.stream.partition("/")[2].partition("/")
         if issubclass(kind, ev.QuotesEvent):
-            return scope not in index.markets or day > str(self.end)
+            return scope not in index.markets or not str(self.prices_from) <= day <= str(self.end)
         if issubclass(kind, ev.RatesRecorded):
             return day > str(self.end)
         if issubclass(kind, ev.IndexEvent) and scope not in (self.code, index.root.code):
             return True
         if issubclass(kind, ev.ClosePublished | ev.RestatementDeclined):
-            return scope != self.code or not str(self.start) <= day <= str(self.end)
+            vouches = self.opening and day == str(self.opening.day)
+            return scope != self.code or not (vouches or str(self.start) <= day <= str(self.end))
         return issubclass(kind, _NEVER_NEEDED)
 
 
@@ -94,53 +106,6 @@ def replayable(links: Sequence[Link]) -> Journal:
     return Journal.in_memory(
         link for link in links if isinstance(link, Record) and stands_alone(link)
     )
-
-
-class Pack(Answer):
-    format: int
-    written_by: str
-    index: str
-    from_: date
-    to: date
-    position: int
-    head: str
-    file: str
-
-
-def write_pack(journal: Journal, position: int, period: Period, path: Path) -> Pack:
-    require_intact(journal, position)
-    head = journal.entry(position)
-    lines = io.BytesIO()
-    index = index_named(Book(journal, position), period.code)
-    write_lines(
-        lines,
-        journal.through(position),
-        head,
-        lambda record: not period.may_withhold(record, index),
-    )
-    # The documents come from the packed events alone, which shows that those are enough.
-    packed = InputFile("journal.jsonl", lines.tell(), lambda: io.BytesIO(lines.getvalue()))
-    with replayable(read_lines(packed)[0]) as copy:
-        files = dict(documents(copy, position, period)) | {"journal.jsonl": lines.getvalue()}
-    made = Pack(
-        FORMAT,
-        version("indexledger"),
-        period.code,
-        period.start,
-        period.end,
-        position,
-        head.hash,
-        str(path),
-    )
-    digests = {name: sha256(data) for name, data in files.items()}
-    files["manifest.json"] = to_json(made.cells("file") | {"files": digests}, 2).encode()
-    with (
-        written(path) as stream,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as pack,
-    ):
-        for name, data in files.items():
-            pack.writestr(name, data)
-    return made
 
 
 def decisions_in(journal: Journal, book: Book, period: Period) -> list[Row]:
@@ -167,7 +132,7 @@ def versions_in(
 def documents(journal: Journal, position: int, period: Period) -> Iterator[tuple[str, bytes]]:
     book = Book(journal, position)
     entries = cache(journal.entry)
-    history = History(book)
+    history = period.history(book)
     series = levels(history, period.code, period.start, period.end)
     if not series.rows:
         raise series.halt or Refusal(
@@ -177,11 +142,7 @@ def documents(journal: Journal, position: int, period: Period) -> Iterator[tuple
     for name, fact in versions.items():
         yield name, as_toml(fact.event.methodology).encode()
     yield "levels.csv", to_csv(series.rows).encode()
-    if index_named(book, period.code).converts:
-        first = history.at_close(period.code, series.rows[0].date)
-        closes = chain([first], first.run(series.rows[-1].date))
-        rates = [{"close": fold.day} | rate.cells() for fold in closes for rate in rates_used(fold)]
-        yield "rates.csv", to_csv(rates).encode()
+    yield from daily_documents(history, period.code, series.rows)
     yield "decisions.csv", to_csv(decided, DECISION_COLUMNS).encode()
     report = render(
         "report.html",
@@ -191,6 +152,13 @@ def documents(journal: Journal, position: int, period: Period) -> Iterator[tuple
         levels=series,
         versions=versions,
         decisions=decided,
-        restatements=restatements(history, entries, [period.code], settled=True),
+        restatements=restatements(
+            history,
+            entries,
+            [period.code],
+            settled=True,
+            since=period.start,
+            opening=period.opening,
+        ),
     )
     yield "report.html", report.encode()
