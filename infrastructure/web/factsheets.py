@@ -105,10 +105,10 @@ def as_html(layout: dict[str, Any]) -> bytes:
     return render("factsheet.html", sheet=layout, style=stylesheet()).encode()
 
 
-def as_pdf(layout: dict[str, Any], form: str = "pdf") -> bytes:
+def as_pdf(layout: dict[str, Any]) -> bytes:
     """The layout goes in as data, so that no name can be taken for markup."""
     import typst
 
     source = (resources.files("infrastructure.web") / "pages" / "factsheet.typ").read_bytes()
-    compile_: Any = typst.compile
-    return bytes(compile_(source, format=form, sys_inputs={"sheet": json.dumps(layout)}))
+
+    return bytes(typst.compile(source, format="pdf", sys_inputs={"sheet": json.dumps(layout)}))
