@@ -129,6 +129,7 @@ class Notice(Row):
     price: Decimal | None
     other: str | None
     fact: str | None
+    market: str | None
 
 
 class Message(Row):

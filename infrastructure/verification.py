@@ -85,7 +85,9 @@ class Verification:
             return
         given = re.fullmatch(r"(?:([0-9]{0,18}):)?(.{64})", earlier_head.strip().lower())
         if not given:
-            raise Refusal("--head takes the 64 characters that an earlier `verify` printed")
+            raise Refusal(
+                "--head and --since take the 64 characters that an earlier `verify` printed"
+            )
         position, expected = given.groups()
         if expected not in self.chain.hashes:
             first = min(int(position), len(self.chain.hashes) + 1) if position else None
@@ -189,7 +191,14 @@ def verify_since(store: Store, earlier_head: str) -> Verification:
     )
     result.unchecked.append(f"the entries before {start}, and the read tables")
     book, found = Book(journal, start), list[Finding]()
+    result.notes.append(f"Only the entries from {start} on were checked.")
     with store.tables.reading() as reader:
+        seen = reader.claimed
+        if seen and not (
+            0 < seen.position <= journal.position()
+            and journal.entry(seen.position).hash == seen.hash
+        ):
+            result.findings.append(_lost_entry(seen.position, head))
         while book.position < head and not result.chain.finding:
             before, (book, facts) = book, book.following()
             closes = [fact.event for fact in facts if isinstance(fact.event, ClosePublished)]
@@ -248,6 +257,11 @@ def _lacking(reader: Reader, tables: Collection[str]) -> list[str]:
     return [name for name in absent if name not in ADDED_TABLES or name in reader.catalogue.kept]
 
 
+def _lost_entry(position: int, head: int) -> Finding:
+    problem = f"the read tables have seen an entry {position} that the journal no longer has"
+    return Finding(min(position, head + 1), "head", problem)
+
+
 def _position_of_caches(result: Verification, reader: Reader, tables: list[str]) -> int:
     """The entry that they are to be compared at, or 0 if they cannot be."""
     hashes, claimed = result.chain.hashes, reader.claimed
@@ -258,10 +272,7 @@ def _position_of_caches(result: Verification, reader: Reader, tables: list[str])
     if claimed and not (
         0 < claimed.position <= len(hashes) and hashes[claimed.position - 1] == claimed.hash
     ):
-        problem = (
-            f"the read tables have seen an entry {claimed.position} that the journal no longer has"
-        )
-        result.findings.append(Finding(min(claimed.position, len(hashes) + 1), "head", problem))
+        result.findings.append(_lost_entry(claimed.position, len(hashes)))
         result.unchecked.append("the read tables, which follow another history")
         return 0
     position = claimed.position if claimed else _last_position_in(reader, tables)

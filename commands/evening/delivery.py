@@ -145,13 +145,15 @@ def _files(
     history: History, close: Fact[ClosePublished], warn: Warn
 ) -> tuple[dict[str, bytes], bool]:
     code, day = close.event.index, close.event.on
-    history = as_published(history, close)
+    published = as_published(history, close)
     files: dict[str, bytes] = {}
     is_complete = True
     for kind in FILE_KINDS:
         if kind != "b3" or index_named(history.book, code).markets == ("BVMF",):
             try:
-                files |= dict(daily_files(history, code, day, (kind,)))
+                # What is to come is as now announced, even if the close has since been corrected.
+                known = history if kind in ("proforma", "actions", "notices") else published
+                files |= dict(daily_files(known, code, day, (kind,)))
             except Halt as halt:
                 is_complete = False
                 warn(

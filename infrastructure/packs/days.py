@@ -21,12 +21,13 @@ from projections.reports.rates import rates_used
 from projections.reports.series import closes_between
 
 WORKBOOK = "closes.xlsx"
-_LINE = ("ticker", "quantity", "price", "currency", "rate", "weight", "status")
+_LINE = ("ticker", "market", "quantity", "price", "currency", "rate", "weight", "status")
 _CHANGE = (
     "date",
     "divisor_before",
     "divisor_after",
     "ticker",
+    "market",
     "rule",
     "facts",
     "quantity_before",
@@ -77,6 +78,7 @@ def _changes(fold: Fold, divisor: Decimal | None) -> Iterator[Row]:
             divisor,
             fold.divisor,
             directory(fold.book).ticker(move.security, fold.day) if move.security else None,
+            directory(fold.book).market_of.get(move.security or 0),
             move.rule.under(fold.index.methodology(fold.day)),
             " ".join(map(fact_label, move.facts)),
             *(move.quantity or (None, None)),

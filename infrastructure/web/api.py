@@ -35,7 +35,7 @@ from projections.reports.factsheet import Factsheet, factsheet
 from projections.reports.floats import Float, float_report
 from projections.reports.levels import Level, levels, published_levels
 from projections.reports.log import Fact
-from projections.reports.notices import DAYS_AHEAD, Notice, notices
+from projections.reports.notices import DAYS_AHEAD, Notice
 from projections.reports.overview import IndexStatus
 from projections.reports.portfolio import Moment, Portfolio, portfolio
 from projections.reports.restatements import Restatement, restatements
@@ -128,7 +128,7 @@ def get_portfolio(
 ) -> Response:
     """The portfolio in force during a day; by default, the last close."""
     with store.reading(known_at) as history:
-        found = portfolio(*audience.close(history, code, on), at)
+        found = portfolio(*audience.close(history, code, on, at), at)
     return (
         as_csv(found.constituents, (), history.book.position) if form == "csv" else as_json(found)
     )
@@ -174,7 +174,7 @@ def list_notices(
 ) -> Response:
     """What each announced event will do to an index's quantities, looking ahead from a close."""
     with store.reading(known_at) as history:
-        rows = notices(*audience.close(history, code, on), days)
+        rows = audience.notices(history, code, on, days)
     return listing.page(history.book.position, Notice, rows)
 
 

@@ -20,7 +20,7 @@ from infrastructure.web.parameters import KnownAt, TheStore
 from infrastructure.web.views import FormDay, about_index, known, show
 from projections.index.history import History
 from projections.reports.factsheet import factsheet, measured, official_series
-from projections.reports.notices import notices
+from projections.reports.notices import DAYS_AHEAD
 from projections.reports.preview import preview
 from projections.review.review import review_of
 
@@ -80,7 +80,7 @@ def review_page(
     with store.reading(known_at or None) as history:
         about = about_index(store, history, audience, code, on)
         book, index, day = history.book, about["index"], about["day"]
-        coming = notices(*audience.close(history, code, day))
+        coming = audience.notices(history, code, day, DAYS_AHEAD)
         review = None if audience.is_client else _next_review(history, index, day)
         previews = (fact.event for fact in reversed(book.facts(PreviewReleased, index.root.code)))
         released = next((each for each in previews if each.rebalance_on > day), None)

@@ -169,7 +169,7 @@ def portfolio_page(
         return show(
             request,
             "portfolio.html",
-            portfolio=portfolio(*audience.close(history, code, about["day"]), at),
+            portfolio=portfolio(*audience.close(history, code, about["day"], at), at),
             **about,
         )
 

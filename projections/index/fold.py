@@ -91,6 +91,7 @@ class Fold:
         self.foreign_cash: list[Cash] = []
         self.moves: list[Move] = []
         self.projecting = False
+        self._priced_on: date | None = None
         self._exits: dict[SecurityId, list[Exit]] = {}
         for leaving in exits(book, index.code):
             self._exits.setdefault(leaving.security, []).append(leaving)
@@ -242,6 +243,7 @@ class Fold:
     @exact
     def projected_to(self, day: date) -> "Fold":
         """Go on to a later open at today's prices, even where later ones are known."""
+        self._priced_on = self._priced_on or self.day
         for session in self.calendar.between(self.calendar.after(self.day), day):
             self._strike()
             self.open(session)
@@ -253,6 +255,7 @@ class Fold:
         value = self.basket.value
         night = Overnight(self.book, self.index, self.day, day, rules, self.basket, self.bases)
         night.removes_absorbed = self.index.is_back_calculated(day)
+        night.priced_on = self._priced_on
         try:
             release_children(night)
             for leaving in reversed(self.leaving(night.previous)):

@@ -58,6 +58,9 @@ class Overnight:
     removes_absorbed: bool = False
     """With nobody to ask, a member that an outsider absorbs is removed."""
 
+    priced_on: date | None = None
+    """When looking ahead, the close whose prices an entrant takes like the others."""
+
     @property
     def index(self) -> Index:
         """The one whose decisions apply. A variant's night is its parent's, at its own prices."""
@@ -79,13 +82,17 @@ class Overnight:
     def price(self, security: SecurityId) -> Decimal:
         if security in self.basket.quantities:
             return self.basket.price(security)
-        price = self._price_at_birth(security) or last_price(
-            self.book, security, self.previous, self.rules
-        )
+        price = self._price_at_birth(security) or self._last_price(security)
         if price is None:
             cause = f"{self.ticker(security)} has no price up to {self.previous}; import one"
             raise self.halt(cause, awaits="price")
         return price
+
+    def _last_price(self, security: SecurityId) -> Decimal | None:
+        book, rules, seen = self.book, self.rules, self.priced_on
+        if seen and (price := last_price(book, security, seen, rules)):
+            return carried_forward(book, security, price, seen, self.previous, rules)
+        return last_price(book, security, self.previous, rules)
 
     def _price_at_birth(self, security: SecurityId) -> Decimal | None:
         """Several members may become one new company, worth what they are together."""

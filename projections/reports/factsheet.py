@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from domain.arithmetic import figure
-from domain.calendar import DAY, Calendar, months_before
+from domain.calendar import DAY, Calendar, month_end, months_before
 from domain.errors import NotFound
 from domain.events import IndexRebalanced
 from domain.indices import Index, index_calendar, index_named
@@ -142,6 +142,8 @@ def periods(index: Index, calendar: Calendar, series: Series) -> Iterator[Period
     """One whose first day has no official close is left out, never measured from another."""
     places, day = {on: n for n, (on, _) in enumerate(series)}, series[-1][0]
     starts = {name: months_before(day, months) for name, months in _MONTHS.items()}
+    if calendar.after(day).month != day.month:
+        starts = {name: month_end(start) for name, start in starts.items()}
     starts["Year to date"] = date(day.year - 1, 12, 31)
     for name, start in starts.items():
         if start >= series[0][0] and (eve := calendar.before(start + DAY)) in places:

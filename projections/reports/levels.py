@@ -10,8 +10,9 @@ from domain.book import Book
 from domain.calendar import DAY
 from domain.events import ClosePublished, Fact, IndexRebalanced
 from domain.indices import Index, index_calendar, index_named
-from domain.publication import CloseStatus, official_closes, status
+from domain.publication import CloseStatus, official_closes, portfolio_digest, status
 from domain.schedule import effective_dates
+from projections.index.fold import Fold
 from projections.index.history import History
 from projections.index.state import Halt
 from projections.reports.answers import Answer, Day
@@ -101,11 +102,15 @@ def overdue_review(book: Book, index: Index, day: date) -> date | None:
     return None
 
 
+def gives(fold: Fold, close: ClosePublished) -> bool:
+    figures = (fold.level, fold.divisor, portfolio_digest(fold.basket.lines()))
+    return figures == (close.level, close.divisor, close.portfolio_digest)
+
+
 def as_published(history: History, close: Fact[ClosePublished]) -> History:
     """The present history if it still gives this close, or else the one that it was made from."""
     code, day = close.event.index, close.event.on
     with suppress(Halt):
-        fold = history.at_close(code, day)
-        if (fold.level, fold.divisor) == (close.event.level, close.event.divisor):
+        if gives(history.at_close(code, day), close.event):
             return history
     return History(Book(history.book.source, close.position))

@@ -84,6 +84,7 @@ class Notice(Answer):
     price: Decimal | None = None
     other: str | None = None
     fact: str | None = None
+    market: str | None = None
 
 
 def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> list[Notice]:
@@ -106,6 +107,8 @@ def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> l
             shares = weights(fold.basket.values())
             for move in moves:
                 rows += _rows(fold, move, shares.get(move.security or 0, Decimal(0)))
+    if last == fold.index.last_day:
+        rows.append(Notice(fold.index.code, last, "index-ceased", "its last close"))
     return rows
 
 
@@ -124,9 +127,11 @@ def _rows(fold: Fold, move: Move, weight: Decimal) -> Iterator[Notice]:
             security=move.security,
             isin=profile(book, move.security, fold.day).isin,
             fact=fact_label(fact),
+            market=names.market_of[move.security],
+            price=getattr(event, "price", None),
         )
         if isinstance(event, ActionAnnounced):
-            row.amount, row.price, row.currency = event.amount, event.price, event.currency
+            row.amount, row.currency = event.amount, event.currency
             row.ratio = ratio_text(event.ratio) if event.ratio else None
             row.other = names.ticker(event.other, fold.day) if event.other else None
         elif isinstance(event, TickerRenamed):

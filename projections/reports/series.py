@@ -16,7 +16,7 @@ from projections.index.history import History
 from projections.index.state import Halt
 from projections.market.prices import closes_on, last_priced, last_priced_day
 from projections.reports.answers import Answer, Day
-from projections.reports.levels import as_published
+from projections.reports.levels import as_published, gives
 
 
 class Price(Answer):
@@ -65,12 +65,11 @@ def official_folds(history: History, code: str, start: date, end: date) -> Itera
     """Pause at each official close, with the portfolio that gave it."""
     fold, source = None, history
     for day, close in official_closes(history.book, code, start, end).items():
-        figures = (close.event.level, close.event.divisor)
         try:
             fold = fold and source.at_close(code, day, after=fold)
         except Halt:
             fold = None
-        if fold is None or (fold.level, fold.divisor) != figures:
+        if fold is None or not gives(fold, close.event):
             source = as_published(history, close)
             fold = source.at_close(code, day)
         yield fold

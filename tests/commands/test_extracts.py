@@ -138,3 +138,34 @@ def test_a_notice_has_its_terms_and_its_effect_ahead_of_the_date(pair):
     assert (split["date"], split["ratio"], split["quantity_after"]) == ("2025-02-10", "3", 3000)
     assert (rename["ticker"], rename["other"]) == ("BBBB3", "CCCC3")
     assert '"terms":{"ratio":"3","ticker":"AAAA3"}' in pair.run("subscribe notices").stdout
+
+
+def test_looking_ahead_prices_an_entrant_at_the_same_close_as_the_others(pair):
+    pair.prices("2025-02-04", AAAA3=10, BBBB3=20, CCCC3=5)
+    pair.prices("2025-02-05", AAAA3=10, BBBB3=20, CCCC3=9)
+    pair.load("X", "2025-02-06", AAAA3=1000, BBBB3=500, CCCC3=1000)
+    pair("index cease X --on 2025-02-20 --reason merged")
+    entrant, end = pair("notices X --on 2025-02-04")
+    assert (entrant["price_after"], entrant["weight_after"], entrant["market"]) == (
+        "5",
+        "0.2",
+        "BVMF",
+    )
+    assert (end["date"], end["kind"]) == ("2025-02-20", "index-ceased")
+
+
+def test_a_dividend_on_a_rebalances_night_is_no_turnover(pair):
+    pair.prices("2025-02-04", AAAA3=8, BBBB3=20)
+    pair("action add dividend AAAA3 --ex-date 2025-02-04 --amount 2")
+    pair.load("X", "2025-02-04", AAAA3=2000, BBBB3=1000)
+    pair("publish --on 2025-02-04")
+    assert pair("factsheet X")["turnover"] == "0"
+
+
+def test_published_weights_stand_when_two_corrections_offset_each_other(pair):
+    pair("publish --on 2025-02-03")
+    pair.prices("2025-02-04", AAAA3=10, BBBB3=20)
+    pair("publish --on 2025-02-04")
+    mended = [("2025-02-04", "AAAA3", 11), ("2025-02-04", "BBBB3", 18)]
+    pair.imports("prices", "date,ticker,close", mended, "--correct --reason late")
+    assert {row["weight"] for row in pair("weights X --as-published")} == {"0.5"}

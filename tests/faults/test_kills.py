@@ -92,7 +92,7 @@ def test_a_close_killed_at_any_point_finishes_on_the_next_run(either):
         found = {
             p.name: sha256(p.read_bytes()) for p in folder.iterdir() if p.name != "manifest.json"
         }
-        assert listed == found and len(found) == 4
+        assert listed == found and len(found) == 5
     assert either("verify")["caches_checked"]
 
 

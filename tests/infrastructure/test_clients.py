@@ -183,3 +183,18 @@ def test_a_private_server_ignores_the_callers_packages_and_ends_with_it(pair):
     assert ended.is_set()
     with pytest.raises(indexledger.LedgerError, match="no store"):
         indexledger.connect(pair.folder / "missing.db")
+
+
+def test_a_client_hears_what_follows_a_correction_and_sees_no_open_at_an_unpublished_close(pair):
+    pair.prices("2025-02-04", AAAA3=11, BBBB3=20)
+    pair("publish --on 2025-02-04")
+    pair.imports(
+        "prices", "date,ticker,close", [("2025-02-04", "AAAA3", 12)], "--correct --reason x"
+    )
+    pair("action add split BBBB3 --ex-date 2025-02-05 --ratio 2")
+    token = pair("token create fund --index X")["token"]
+    with serving(pair) as url, indexledger.connect(url, token=token) as ledger:
+        assert [row.quantity_after for row in ledger.notices("X")] == [1000]
+        assert ledger.portfolio("X").level == 1050
+        with pytest.raises(indexledger.LedgerError, match="no official close on 2025-02-03"):
+            ledger.portfolio("X", "2025-02-04", at="open")

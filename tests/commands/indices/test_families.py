@@ -320,3 +320,22 @@ def test_a_stale_rate_for_a_payment_is_warned_of(flat):
     rates(flat, 5)
     flat(f"action add dividend AAAA3 --amount 0.01 --currency USD --ex-date {WEEK[3]}")
     assert f"no USD/BRL rate for {WEEK[2]}" in str(flat(f"publish --on {WEEK[3]}")["warnings"])
+
+
+def test_verify_since_finds_a_journal_cut_short_after_that_head(pair):
+    head = pair("verify")["head"]
+    position = pair("publish --on 2025-02-03")["position"]
+    assert pair(f"verify --since {head}")["closes_checked"] == 1
+    pair.unguard()
+    pair.sql(f"DELETE FROM stored_events WHERE originator_version >= {position}0000000")
+    assert pair(f"verify --since {head}", status=1)["findings"][0]["check"] == "head"
+
+
+def test_a_replay_is_by_default_of_the_indexs_own_last_day(pair):
+    for code in "YZ":
+        pair.index(code, "2025-02-03", AAAA3=1)
+    trades = pair.file("time,ticker,price,quantity\n10:00:01,AAAA3,11,100")
+    pair.run(f"live X Y --trades {trades}")
+    pair.prices("2025-02-04", AAAA3=11, BBBB3=20)
+    pair.run(f"live Y Z --trades {trades}")
+    assert "2025-02-04" in pair.run("live X --replay").stdout
