@@ -105,7 +105,8 @@ class Caps:
             if _sum(weights, weights) == total or max(full.values(), default=0) < 2:
                 break
             halved = {
-                s: Fraction(w * _GRID // (1 + (full[s] > 1)), _GRID) for s, w in weights.items()
+                s: Fraction(w * _GRID // (1 + (full[s] > 1)), _GRID) or w
+                for s, w in weights.items()
             }
             apart = [Limit("", [s], halved[s]) for s, count in full.items() if count > 1]
             weights = self._raised(self._raised(halved, total, [*limits, *apart]), total, limits)
