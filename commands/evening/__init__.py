@@ -14,6 +14,7 @@ from commands.indices.publication import chosen_indices
 from commands.recording import record, rehearse
 from domain.cautions import Caution, Warn
 from domain.errors import Misuse
+from domain.events import IndexCreated
 from domain.indices import index_named
 from infrastructure.formats.inbox import paths_in
 from infrastructure.store import Store
@@ -37,6 +38,8 @@ def close(
     warn: Warn,
 ) -> Evening:
     """Each step is an entry or a file, and finds what is done already, so any can be repeated."""
+    # Every step reads the definitions, and there may be thousands.
+    store.journal = store.journal.remembering(IndexCreated)
     acceptances = Acceptances(accepted, request.reason)
     chosen_indices(store.book(), codes, family)
     files = Inbox(store, request, warn)
