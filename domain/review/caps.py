@@ -16,6 +16,8 @@ from domain.values import SecurityId
 Weights = dict[SecurityId, Fraction]
 _ROUNDS = 24
 _GRID = 10**40
+# Caps that leave almost no room are given up on, before exact fractions grow without end.
+_MOST_EASINGS, _MOST_BITS = 30, 6000
 
 
 class Limit(NamedTuple):
@@ -60,6 +62,7 @@ class Caps:
         return (limit for limit in limits if limit.slack(weights) < 0)
 
     def applied(self, values: Weights) -> Weights:
+        self._easings = 0
         weights = self._filled(values, Fraction(1), self.tiers)
         self._require_whole(weights)
         for turn in range(_ROUNDS):
@@ -94,6 +97,10 @@ class Caps:
         self, weights: Weights, total: Fraction, tiers: Sequence[Sequence[Limit]]
     ) -> Weights:
         """Every stock has been cut, but a later cut may have left room under an earlier cap."""
+        self._easings += 1
+        bits = max(weight.denominator.bit_length() for weight in weights.values())
+        if self._easings > (_MOST_EASINGS if bits < _MOST_BITS else 1):
+            raise self._clash(f"no weights were found for the {len(weights)} stocks")
         limits = list(chain.from_iterable(tiers))
         groups = [limit for limit in limits if limit.name not in ("stock", "issuer")]
         weights = self._raised(weights, total, limits)

@@ -1,3 +1,4 @@
+import random
 from collections import Counter
 from fractions import Fraction
 from operator import attrgetter
@@ -139,27 +140,32 @@ def test_a_stock_is_capped_at_a_multiple_of_its_float_weight():
     assert percents(lines, by="equal", float_weight_cap=2) == [10, 45, 45]
 
 
-_SIZED = st.tuples(
-    st.integers(1, 10**4), st.integers(0, 29), st.integers(0, 3), st.integers(1, 10**5)
-)
+_CAPS = {
+    "stock_cap": ["0.08", "0.2"],
+    "issuer_cap": ["0.1", "0.25"],
+    "group_caps": [[{"field": "sector", "cap": "0.3"}, {"field": "country", "cap": "0.4"}]],
+    "top_cap": [{"count": 5, "cap": "0.45"}],
+    "concentration_cap": [{"above": "0.05", "cap": "0.4"}],
+}
 
 
-@settings(max_examples=60)
-@given(
-    st.lists(_SIZED, min_size=20, max_size=32),
-    st.fixed_dictionaries(
-        {},
-        optional={
-            "stock_cap": st.sampled_from(["0.08", "0.2"]),
-            "issuer_cap": st.sampled_from(["0.1", "0.25"]),
-            "group_caps": st.just(
-                [{"field": "sector", "cap": "0.3"}, {"field": "country", "cap": "0.4"}]
-            ),
-            "top_cap": st.just({"count": 5, "cap": "0.45"}),
-            "concentration_cap": st.just({"above": "0.05", "cap": "0.4"}),
-        },
-    ),
-)
+def some_market(seed):
+    """Many stocks may be tiny, or of one issuer or country, which leaves the caps little room."""
+    draw = random.Random(seed)
+    tiny, alike = draw.random(), draw.random()
+    drawn = [
+        (
+            1 if draw.random() < tiny else draw.randint(1, 10**4),
+            0 if draw.random() < alike / 2 else draw.randint(0, 29),
+            0 if draw.random() < alike else draw.randint(0, 3),
+            draw.randint(1, 10**5),
+        )
+        for _ in range(draw.randint(20, 32))
+    ]
+    return drawn, {name: draw.choice(of) for name, of in _CAPS.items() if draw.random() < 0.6}
+
+
+@pytest.mark.parametrize(("drawn", "caps"), [some_market(seed) for seed in range(60)])
 def test_every_cap_holds_together_exactly(drawn, caps):
     lines = [
         Line(
