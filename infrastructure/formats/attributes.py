@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import Literal, NamedTuple
+from unicodedata import normalize
 
 from domain.errors import Refusal
 from domain.fields import BUILT_IN, REPLACEABLE
@@ -67,7 +68,8 @@ def read_attributes(
 
     def value(row: Row, column: Column) -> Decimal | str | None:
         if column.kind == "text":
-            return row.text(column.name)
+            # A screen compares text, so an accent must have one spelling.
+            return (words := row.text(column.name)) and normalize("NFC", words)
         if (sign := row.currency(column.name)) and currencies.setdefault(column.name, sign) != sign:
             raise Refusal(f"{column.name} is in both {currencies[column.name]} and {sign}; use one")
         return row.figure(column.name)

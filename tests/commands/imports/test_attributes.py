@@ -59,3 +59,9 @@ def test_b3s_portfolio_file_gives_its_sectors(pair):
     """
     pair(f"import attributes {pair.file(lines)}")
     assert stored(pair, "sector") == "Financ / Bancos"
+
+
+def test_an_accent_has_one_spelling(pair):
+    pair.imports("attributes", "date,ticker,sector", [("2025-01-02", "AAAA3", "Petro\u0301leo")])
+    pair("publish --on 2025-02-03")
+    assert "Petr\u00f3leo" in [each["name"] for each in pair("factsheet X")["sectors"]]
