@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.ledger import DATA, Ledger
-from tests.servers import PostgresServer, granted
+from tests.servers import PostgresServer, granted, postgres_programs
 
 settings.register_profile(
     "seeded",
@@ -55,6 +55,8 @@ def pair(ledger):
 
 @pytest.fixture(scope="session")
 def postgres():
+    if not postgres_programs():
+        pytest.skip("PostgreSQL's server is not installed")
     # A socket's path must be short, which pytest's own folders are not.
     folder = Path(tempfile.mkdtemp(prefix="pg"))
     server = PostgresServer(folder)

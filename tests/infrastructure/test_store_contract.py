@@ -135,7 +135,7 @@ def test_postgres_itself_refuses_to_change_events(postgres, postgres_ledger, sta
 
 
 def test_a_password_never_reaches_output_or_the_journal(postgres_ledger):
-    store = postgres_ledger.store.replace("postgres:@", "postgres:s3cr%40t@")
+    store = postgres_ledger.store.replace("postgres@", "postgres:s3cr%40t@")
     ledger, missing = (
         Ledger(postgres_ledger.folder, store),
         Ledger(postgres_ledger.folder, store.replace("/db", "/no_db")),
