@@ -194,6 +194,16 @@ def open_proposals(book: Book) -> list[Fact[ChangeProposed]]:
     return [fact for fact in book.facts(ChangeProposed) if fact.id not in decisions(book)]
 
 
+@view
+def rejections(book: Book) -> list[tuple[str, list[Event]]]:
+    """Each rejected proposal's label and events."""
+    return [
+        (proposal_label(fact.id), proposed_events(fact))
+        for fact in book.facts(ChangeProposed)
+        if fact.id in decisions(book) and not decisions(book)[fact.id].event.approved
+    ]
+
+
 def proposed_events(proposal: Fact[ChangeProposed]) -> list[Event]:
     """None of a proposal that cannot be read, which must not stop the work around it."""
     try:

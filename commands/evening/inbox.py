@@ -168,10 +168,11 @@ class Inbox:
     def _change(
         self, kind: Kind, paths: Sequence[Path], *, correct: bool, is_edition: bool = False
     ) -> Change:
-        files, hints = list(map(str, paths)), Hints()
+        files, hints, book = list(map(str, paths)), Hints(), self.store.book()
+        codes = indices(book).keys() - directory(book).of_ticker.keys()
         change = {
             "securities": lambda: imports.import_securities(files, correct, hints),
-            "prices": lambda: imports.import_prices(files, correct, hints),
+            "prices": lambda: imports.import_prices(files, correct, hints, index_codes=codes),
             "rates": lambda: imports.import_rates(files, None, 0, correct, hints),
             "actions": lambda: imports.import_actions(files, None, correct, hints, is_edition),
         }.get(kind, lambda: imports.import_filings(files, hints, correct=correct))()

@@ -5,17 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from operator import attrgetter
 from typing import Literal
 
 from commands.drafts import Draft
 from commands.evening.inbox import Inbox
 from commands.indices.acceptance import Acceptances, official_close
-from domain.approvals import proposed_closes
+from domain.approvals import proposed_closes, rejections
 from domain.calendar import DAY
 from domain.cautions import Caution
 from domain.errors import Refusal
-from domain.events import ClosePublished
+from domain.events import ClosePublished, Event, PricesRecorded, RatesRecorded
 from domain.indices import Index, index_calendar
 from domain.publication import official_closes
 from domain.securities import directory
@@ -56,6 +57,11 @@ def _row(
     )
 
 
+def _supplies(event: Event, halt: Halt) -> bool:
+    kind = {"price": PricesRecorded, "rate": RatesRecorded}.get(halt.awaits)
+    return type(event) is kind and event.effective == halt.day
+
+
 @dataclass
 class Judge:
     draft: Draft
@@ -75,6 +81,27 @@ class Judge:
                 with suppress(Refusal, Halt):
                     found += against_officials(self.draft.history.at_close(code, day), officials)
         return found
+
+    @cached_property
+    def _rejected(self) -> dict[tuple[str, date], Caution]:
+        """The closes of each rejected proposal that a scheduler would make again unchanged."""
+        found: dict[tuple[str, date], Caution] = {}
+        for label, events in rejections(self.draft.history.book):
+            closes = [e for e in events if isinstance(e, ClosePublished) and not e.restates]
+            due = [close for close in closes if not self._is_out(close)]
+            if all(map(self._still_holds, due)):
+                words = f"{label} had this close and was rejected, and no figure has changed since"
+                found |= {(c.index, c.on): Caution("rejected-close", words) for c in due}
+        return found
+
+    def _is_out(self, close: ClosePublished) -> bool:
+        return bool(official_closes(self.draft.history.book, close.index, close.on, close.on))
+
+    def _still_holds(self, close: ClosePublished) -> bool:
+        with suppress(Refusal):
+            fold = self.draft.history.at_close(close.index, close.on)
+            return fold.snapshot().digest == close.state_digest
+        return False
 
     def _of(self, index: Index) -> list[Closed]:
         book, asked = self.draft.book, self.day
@@ -114,11 +141,16 @@ class Judge:
             kinds = (None, {"price": "prices", "rate": "rates"}.get(halt.awaits))
             bad = [Caution("bad-file", each.words) for each in self.files.bad if each.kind in kinds]
             is_proposed = waiting and not bad and halt.awaits in ("price", "rate")
+            rejected = [
+                Caution("rejected-file", f"{label} had figures for that day, and was rejected")
+                for label, events in rejections(draft.book)
+                if not is_proposed and any(_supplies(event, halt) for event in events)
+            ]
             yield _row(
                 index,
                 day,
                 "proposed" if is_proposed else "held",
-                why=[halt.caution, *waiting, *bad],
+                why=[halt.caution, *waiting, *bad, *rejected],
             )
 
     def _close(self, fold: Fold, warnings: list[Caution]) -> Closed:
@@ -139,6 +171,8 @@ class Judge:
             words = f"{label} has a close that no longer holds; reject it, and run this again"
             return _row(index, day, "held", why=[Caution("stale-proposal", words)])
         warnings += [*evening_checks(fold, warnings), *self._disputes(index, day)]
+        if rejected := self._rejected.get((index.code, day)):
+            warnings.append(rejected)
         if dropped := self.files.dropped.get(day):
             members = directory(fold.book).tickers(fold.basket.quantities, day).values()
             warnings += (each for each in dropped if each.ticker in members)

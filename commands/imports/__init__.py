@@ -1,12 +1,12 @@
 """Importing files. An import is all or nothing, and records only what is new."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from itertools import chain
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from commands.drafts import Change, Draft
 from commands.imports.actions import draft_actions
@@ -29,6 +29,9 @@ from infrastructure.formats.quotes import Quote, read_price_table
 from infrastructure.formats.rates import read_rates
 from infrastructure.formats.securities import SECURITY_COLUMNS, SecurityRow, read_securities
 from infrastructure.formats.sheets import Hints
+
+if TYPE_CHECKING:
+    from infrastructure.formats.price_columns import PriceColumns
 
 T = TypeVar("T")
 Rows = TypeVar("Rows", contravariant=True)
@@ -63,11 +66,24 @@ def _importing(
 
 
 def import_prices(
-    files: Sequence[str], correct: bool, hints: Hints, ticker: str | None = None
+    files: Sequence[str],
+    correct: bool,
+    hints: Hints,
+    ticker: str | None = None,
+    index_codes: Set[str] = frozenset(),
 ) -> Change:
+    """Rows under one of `index_codes` are levels, and must not become a stock's prices."""
     report, hints = Report(), replace(hints, ticker=ticker)
 
-    def read(file: InputFile) -> Iterable[Quote]:
+    def of_stocks(file: InputFile) -> Iterable[Quote]:
+        quotes = read(file)
+        if isinstance(quotes, list) or not index_codes.isdisjoint(quotes.tickers):
+            levels = [f"row {quote.row}" for quote in quotes if quote.ticker in index_codes]
+            report.leave_out(file.name, levels, "as an index's levels, which are not compared")
+            return [quote for quote in quotes if quote.ticker not in index_codes]
+        return quotes
+
+    def read(file: InputFile) -> "list[Quote] | PriceColumns":
         if is_b3_report(file):
             return list(read_price_report(file, report))
         if is_cotahist(file):
@@ -80,7 +96,7 @@ def import_prices(
                 return columns
         return list(read_price_table(file, hints, report))
 
-    quotes, sources = _read(files, report, read)
+    quotes, sources = _read(files, report, of_stocks if index_codes else read)
     return _importing(draft_prices, quotes, sources, report, correct)
 
 

@@ -32,6 +32,7 @@ KINDS = (
     "bad-file",
     "repeated-action",
     "dropped-action",
+    "rejected-close",
 )
 # Each day's is about another figure, which whoever accepted the first has not seen.
 _OF_ONE_DAY = (

@@ -369,3 +369,29 @@ def test_the_open_file_follows_a_split_announced_after_the_close(evening):
     evening(WEEK[1])
     assert ",2000,5.05" in (evening.output / WEEK[1] / f"X_{WEEK[1]}_open.csv").read_text()
     assert evening.delivered(WEEK[1]) == BOTH
+
+
+def test_an_index_among_the_stocks_prices_does_not_become_a_stock(evening):
+    evening.prices(WEEK[1], X=1007.5)
+    assert evening(WEEK[1]) == BOTH and "1 row left out" in evening.ledger.stderr
+    assert evening.ledger.run("prices X").exit_code == 1
+
+
+def test_a_rejected_close_is_proposed_again_only_when_a_figure_changes(evening):
+    ledger, proposed = evening.ledger, dict.fromkeys("XY", "proposed")
+    ledger("policy set publish --reason control")
+    for close, more in ((10.3, ""), (10.1, ""), (10.1, "--accept rejected-close --reason right")):
+        evening.prices(WEEK[1], AAAA3=close)
+        assert evening(WEEK[1], more) == proposed
+        ledger(f"reject {ledger('proposals')[0]['proposal']} --reason doubt", actor="bruno")
+        assert evening(WEEK[1]) == dict.fromkeys("XY", "rejected-close")
+        assert ledger("proposals") == []
+
+
+def test_a_hold_for_prices_that_were_rejected_says_so(evening):
+    evening.ledger("policy set prices --reason control")
+    evening.prices(WEEK[1])
+    evening(WEEK[1])
+    label = evening.ledger("proposals")[0]["proposal"]
+    evening.ledger(f"reject {label} --reason wrong", actor="bruno")
+    assert evening(WEEK[1]) == dict.fromkeys("XY", "halt rejected-file")
