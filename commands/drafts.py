@@ -198,9 +198,7 @@ class Draft:
         days: dict[str, list[date]] = {code: [] for code in markets(book)}
         for event in self.events:
             if isinstance(event, ON_TRADING_DAYS):
-                market = getattr(event, "market", None) or homes.get(
-                    next(iter(event.mentions()), 0)
-                )
+                market = event.given("market") or homes.get(next(iter(event.mentions()), 0))
                 days.get(market or "", []).append(event.on)
         # A span that is meant, and perhaps only proposed, is not recorded a second time.
         spanned = {e.market for e in self.events if isinstance(e, ev.CalendarRecorded)}

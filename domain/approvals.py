@@ -97,6 +97,7 @@ def kinds_of(book: Book, events: Sequence[Event]) -> set[str]:
 def _kinds_of(book: Book, events: Sequence[Event], own: Sequence[Event]) -> set[str]:
     replaced = {event.replaces for event in own if event.replaces}
     kinds = {"correct"} if replaced else set()
+    types = set[type[Event]]()
     for event in own:
         if isinstance(event, ev.FactCancelled):
             kinds |= set() if event.fact in replaced else {"cancel"}
@@ -106,8 +107,8 @@ def _kinds_of(book: Book, events: Sequence[Event], own: Sequence[Event]) -> set[
         elif isinstance(event, ev.CalendarRecorded) and event.by_hand:
             kinds.add("calendar")
         elif not (isinstance(event, ev.SecurityDescribed) and event.from_price_file):
-            kinds |= {kind for kind, records in _RECORDS.items() if isinstance(event, records)}
-    return kinds
+            types.add(type(event))
+    return kinds | {kind for kind, of in _RECORDS.items() for t in types if issubclass(t, of)}
 
 
 @view

@@ -26,6 +26,7 @@ def months_from(start: date, end: date) -> tuple[date, ...]:
     return tuple(date(month // 12, month % 12 + 1, 1) for month in range(first, last + 1))
 
 
+@lru_cache(maxsize=16_384)
 def month_start(day: date) -> date:
     return date(day.year, day.month, 1)
 

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
 from domain.book import Book, view
@@ -38,7 +39,7 @@ class Index:
     derivation: Fact[IndexDerived] | None = None
     parent: "Index | None" = None
 
-    @property
+    @cached_property
     def code(self) -> str:
         return (self.derivation or self.creation).event.index
 
@@ -51,7 +52,7 @@ class Index:
     def market(self) -> str:
         return self.creation.event.market
 
-    @property
+    @cached_property
     def markets(self) -> tuple[str, ...]:
         return self.creation.event.methodology.markets or (self.market,)
 
@@ -59,7 +60,7 @@ class Index:
     def inception(self) -> date:
         return (self.derivation or self.creation).event.on
 
-    @property
+    @cached_property
     def launch(self) -> date | None:
         return self.creation.event.launch
 
@@ -80,7 +81,7 @@ class Index:
         return self.creation
 
     def methodology(self, day: date) -> Methodology:
-        return self.version(day).event.methodology
+        return (self.version(day) if self.amendments else self.creation).event.methodology
 
 
 @view

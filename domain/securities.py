@@ -52,7 +52,10 @@ class Directory:
         labels = self.of_security.get(security)
         if not labels:
             return f"#{security}"
-        return next((lab for lab in reversed(labels) if lab.start <= day), labels[0]).ticker
+        for label in reversed(labels):
+            if label.start <= day:
+                break
+        return label.ticker
 
     def tickers(self, securities: Iterable[SecurityId], day: date) -> dict[SecurityId, str]:
         """Two that share one are written `TICKER@MARKET`."""

@@ -21,7 +21,7 @@ from projections.tables.projector import Portion
 from projections.tables.replay import Replay
 
 # A batch of indices is held in memory. Each batch reads the market again, so it is not too small.
-_CLOSES_A_BATCH = 50_000
+_CLOSES_A_BATCH = 100_000
 
 
 @dataclass

@@ -168,6 +168,8 @@ def cli(ctx: click.Context, store: str, actor: str | None, no_cache: bool, error
 def main() -> None:
     # A replay makes millions of objects and no cycles, so frequent collections only cost time.
     gc.set_threshold(100_000)
+    # Another package must have no hand in reading facts, and looking for one takes time.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             # It was closed. This also keeps the store's file from taking its number.

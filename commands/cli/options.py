@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.shell_completion import CompletionItem
 
-from commands.drafts import Change, Request
 from commands.session import Session
 from domain.errors import Refusal
 from infrastructure.formats.dates import parse_date
 from infrastructure.formats.numbers import parse_number, parse_proportion, parse_ratio
 from infrastructure.formats.sheets import Hints
+
+if TYPE_CHECKING:
+    from commands.drafts import Change, Request
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -239,7 +241,7 @@ class FileLine:
     """The command being parsed is a line of a file, and is not recorded by itself."""
 
     folder: Path
-    meant: tuple[Request, Change] | None = None
+    meant: "tuple[Request, Change] | None" = None
 
 
 def file_line() -> FileLine | None:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -22,10 +23,11 @@ from infrastructure.formats.actions import ActionRow
 from infrastructure.formats.numbers import foreign, unit_in
 
 _ROUNDING = Decimal("1e-8")
+_IDENTITY = attrgetter("security", "on", "kind", *TERMS)
 
 
 def identity(action: ActionAnnounced) -> Hashable:
-    return action.security, action.on, action.kind, *(getattr(action, term) for term in TERMS)
+    return _IDENTITY(action)
 
 
 def _slot(action: ActionAnnounced) -> Hashable:

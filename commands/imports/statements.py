@@ -15,7 +15,7 @@ def _content(event: SecurityEvent) -> dict[str, object]:
 
 
 def _document(event: SecurityEvent) -> int:
-    return getattr(event, "document", None) or 0
+    return event.given("document") or 0
 
 
 class Statements:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from domain.values import FACTS_PER_ENTRY, Day, FactId, Model, SecurityId, fact_label
 
@@ -30,9 +30,13 @@ class Event(Model):
     def mentions(self) -> tuple[SecurityId, ...]:
         return ()
 
+    def given(self, name: str) -> Any:
+        """None if this kind has no such field, which `getattr` is slow to find out."""
+        return vars(self).get(name)
+
     def reassigned(self, old: SecurityId, new: SecurityId) -> Self:
         """The same event about another security."""
-        fields = {name: new for name in ("security", "other") if getattr(self, name, None) == old}
+        fields = {name: new for name in ("security", "other") if self.given(name) == old}
         return self.model_copy(update=fields)
 
     def describe(self, ticker: Tickers) -> str:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from datetime import date
 from functools import cached_property
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -134,7 +135,7 @@ class Reader:
         """Every row as it lies, or those of one index."""
         own, is_postgres = self.connection.driver, self.connection.is_postgres
         if not is_postgres:
-            own.text_factory = lambda cell: cell.decode(errors="replace")
+            own.text_factory = methodcaller("decode", "utf-8", "replace")
         try:
             query = _select(table, is_postgres=is_postgres)
             if code is not None:

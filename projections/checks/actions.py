@@ -12,7 +12,7 @@ from domain.mergers import mergers
 from domain.securities import directory
 from projections.checks.naming import named, require_alive
 from projections.market.actions import actions_on
-from projections.market.prices import GROSS, going_ex, last_price
+from projections.market.prices import going_ex, gross_rules, last_price
 from projections.market.rates import NoRate
 
 MOST_ACTIONS = 100
@@ -45,12 +45,12 @@ def action_is_possible(event: ev.ActionAnnounced, book: Book, fact_id: int) -> N
 
 
 def _leaves_a_price(event: ev.ActionAnnounced, book: Book) -> None:
-    cum_price = last_price(book, event.security, event.on - DAY, GROSS)
+    cum_price = last_price(book, event.security, event.on - DAY, gross_rules())
     if cum_price is not None:
         together = actions_on(book, event.on)[event.security]
-        events = going_ex(book, together, GROSS)
+        events = going_ex(book, together, gross_rules())
         try:
-            adjust(cum_price, events, GROSS.returns, "")
+            adjust(cum_price, events, gross_rules().returns, "")
         except Refusal as refusal:
             actions = ", ".join(named(book, fact.id) for fact in together)
             raise Refusal(f"{refusal}, through {actions}; check the amounts") from None

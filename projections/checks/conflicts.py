@@ -146,7 +146,7 @@ def _fault(book: Book, fact: AnyFact) -> str | None:
             return None
         if not directory(book).market_of.keys() >= set(event.mentions()):
             return "it names a security that would no longer be registered"
-        code = getattr(event, "index", None)
+        code = event.given("index")
         if code is not None and code not in running(book):
             return f"there would be no index {code}"
         if code is not None and isinstance(event, _OF_A_PORTFOLIO):

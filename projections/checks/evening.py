@@ -22,7 +22,7 @@ from projections.checks.readiness import missed_review
 from projections.index.fold import Fold
 from projections.market.actions import actions_on
 from projections.market.listings import returns_on
-from projections.market.prices import GROSS, NO_CLOSES, carried_forward, closes_on, last_price
+from projections.market.prices import NO_CLOSES, carried_forward, closes_on, gross_rules, last_price
 from projections.market.rates import Exchange, NoRate
 from projections.reports.rates import stale_rates
 from projections.reports.reconciliation import Official
@@ -168,9 +168,9 @@ def _missed_ex_prices(
         actions_on(book, day).keys() & closes.columns.keys() if rules.ex_date_move else ()
     ):
         with suppress(Refusal):
-            cum, close = last_price(book, security, day - DAY, GROSS), closes.get(security)
+            cum, close = last_price(book, security, day - DAY, gross_rules()), closes.get(security)
             if cum and close:
-                ex = carried_forward(book, security, cum, day - DAY, day, GROSS)
+                ex = carried_forward(book, security, cum, day - DAY, day, gross_rules())
                 if abs(ex - cum) >= rules.ex_date_move * cum and 2 * abs(close - cum) < abs(
                     close - ex
                 ):

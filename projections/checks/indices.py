@@ -47,7 +47,7 @@ def portfolio_is_possible(
     for change in member_changes(book, index.code).get(event.on, ()):
         _require_agreement(book, change, fact_id)
     for security in event.members:
-        require_alive(book, security, getattr(event, "reference", None) or event.on)
+        require_alive(book, security, event.given("reference") or event.on)
     _require_its_markets(book, index, event.members, event.on)
 
 

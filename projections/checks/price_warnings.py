@@ -22,7 +22,7 @@ from projections.checks.readiness import is_large_move, large_move, undesignated
 from projections.index.history import History
 from projections.index.reach import indices_reading
 from projections.market.actions import actions_between, actions_on
-from projections.market.prices import GROSS, carried_forward, closes_on, last_close
+from projections.market.prices import carried_forward, closes_on, gross_rules, last_close
 from projections.market.trading import trading_between
 
 _USUAL_TRADE_SPAN = 10 * DAY
@@ -134,7 +134,7 @@ def _exact_move(
     # A later line of the same entry may have renamed it away.
     seen = last_close(book, security, day - DAY) if security in directory(book).market_of else None
     try:
-        start = seen and carried_forward(book, security, seen[1], seen[0], day, GROSS)
+        start = seen and carried_forward(book, security, seen[1], seen[0], day, gross_rules())
     except Refusal:
         return None
     # Rights and warrants move like this on any day.

@@ -16,6 +16,7 @@ from domain.indices import Index
 from domain.methodology import Methodology
 from domain.securities import currency_of, profile
 from domain.values import SecurityId
+from projections.index.ex_prices import ExPrice, country_taxed, rule_for, shared_ex_prices
 from projections.index.overnight import Cash, Overnight
 from projections.index.state import Move
 from projections.market.actions import Actions
@@ -30,10 +31,17 @@ def treatments(book: Book, code: str) -> dict[tuple[SecurityId, date], Fact[Trea
 
 
 def apply_actions(night: Overnight, actions: Actions) -> None:
-    quantities, spin_offs = night.basket.quantities, []
-    for security, facts in actions.items():
-        if held := quantities.get(security):
-            _go_ex(night, security, held, facts)
+    basket, spin_offs = night.basket, []
+    going_ex = [security for security in actions if security in basket.quantities]
+    if not going_ex:
+        return
+    shared = shared_ex_prices(night.book, night.rules, basket.closes, night.previous, night.day)
+    for security in going_ex:
+        held, facts = basket.quantities[security], actions[security]
+        if security in shared and security not in basket.carried:
+            _go_ex(night, security, held, shared[security], facts)
+        else:
+            _go_ex(night, security, *_worked_out(night, security, facts), facts)
             # A stock's restructurings come last among its actions.
             if facts[-1].event.scope == "restructuring":
                 spin_offs += [(fact, held) for fact in facts if fact.event.kind == "spin_off"]
@@ -41,14 +49,12 @@ def apply_actions(night: Overnight, actions: Actions) -> None:
         _receive_child(night, fact, parent_quantity)
 
 
-def _go_ex(
-    night: Overnight, security: SecurityId, held: int, facts: Sequence[Fact[ActionAnnounced]]
-) -> None:
-    basket = night.basket
-    cum_price = basket.price(security)
-    ids = []
-    events = []
-    changes_shares = is_foreign = False
+def _worked_out(
+    night: Overnight, security: SecurityId, facts: Sequence[Fact[ActionAnnounced]]
+) -> tuple[int, ExPrice]:
+    """The quantity after the day's actions, and their price."""
+    cum_price, quantity = night.basket.price(security), night.held(security)
+    ids, events, changes_shares, is_foreign = [], [], False, False
     for fact in facts:
         ids.append(fact.id)
         events.append(event := fact.event)
@@ -56,7 +62,6 @@ def _go_ex(
         is_foreign |= event.currency is not None
     if changes_shares and (kept := _children_at_zero(night, security, events)):
         events = [event for event in events if event not in kept]
-    quantity = held
     try:
         adjustment = _adjusted(night, security, cum_price, events, night.rules, is_foreign)
         if changes_shares and not night.is_final(security):
@@ -68,18 +73,26 @@ def _go_ex(
     price = night.rules.precision.of_price(adjustment.price)
     if not price:
         raise night.halt("the ex-price rounds to zero", ids, "correction")
-    basket.put(security, quantity, price, cum_price)
-    if adjustment.cash_at_close and (is_foreign or basket.exchange):
-        _await_cash(night, security, events, Fraction(quantity) / adjustment.shares)
+    rule = rule_for(adjustment, events)
+    return quantity, ExPrice(ids, rule, (cum_price, price), adjustment, is_foreign)
+
+
+def _go_ex(
+    night: Overnight,
+    security: SecurityId,
+    quantity: int,
+    ex_price: ExPrice,
+    facts: Sequence[Fact[ActionAnnounced]],
+) -> None:
+    ids, rule, prices, (_, shares, cash, resets_divisor), is_foreign = ex_price
+    basket = night.basket
+    night.moves.append(Move(security, ids, rule, (basket.quantities[security], quantity), prices))
+    basket.put(security, quantity, prices[1], prices[0])
+    night.resets_divisor |= resets_divisor
+    if cash and (is_foreign or basket.exchange):
+        _await_cash(night, security, [fact.event for fact in facts], Fraction(quantity) / shares)
     else:
-        night.cash_at_close += quantity * adjustment.cash_at_close
-    night.resets_divisor |= adjustment.resets_divisor
-    rule = _rule(adjustment, events)
-    night.moves.append(Move(security, ids, rule, (held, quantity), (cum_price, price)))
-
-
-def _country(night: Overnight, security: SecurityId, rules: Methodology) -> str:
-    return profile(night.book, security, night.day).country if rules.returns.type == "net" else ""
+        night.cash_at_close += quantity * cash
 
 
 def _adjusted(
@@ -92,14 +105,16 @@ def _adjusted(
 ) -> Adjustment:
     if is_foreign:
         events = [in_own_currency(night.book, event, night.previous, rules) for event in events]
-    return adjust(price, events, rules.returns, _country(night, security, rules))
+    country = country_taxed(night.book, security, night.day, rules.returns)
+    return adjust(price, events, rules.returns, country)
 
 
 def _await_cash(
     night: Overnight, security: SecurityId, events: Sequence[ActionAnnounced], paid_on: Fraction
 ) -> None:
+    country = country_taxed(night.book, security, night.day, night.rules.returns)
     for event in (event for event in events if event.kind in ORDINARY):
-        each = cash_recognised(event, night.rules.returns, _country(night, security, night.rules))
+        each = cash_recognised(event, night.rules.returns, country)
         currency = event.currency or currency_of(night.book, security)
         cash = Cash(security, to_decimal(paid_on * Fraction(each)), currency)
         night.foreign_cash.append(cash)
@@ -144,18 +159,6 @@ def _children_at_zero(
         for e in spin_offs
         if e.other and not night.held(e.other) and not why_kept_out(night.book, night.index, e)
     ]
-
-
-def _rule(adjustment: Adjustment, events: Sequence[ActionAnnounced]) -> Rule:
-    if adjustment.resets_divisor:
-        return cite.EX_PRICE("theoretical ex-price")
-    if adjustment.cash_at_close:
-        return cite.ARITHMETIC("cash is reinvested at the close")
-    if any(event.kind == "spin_off" for event in events):
-        return cite.SPIN_OFF("the child's value comes off the parent's price")
-    if any(event.kind == "subscription" for event in events):
-        return cite.DEAR_SUBSCRIPTION("no adjustment unless the price is below the cum price")
-    return cite.ARITHMETIC("this kind of index makes no adjustment")
 
 
 def _receive_child(night: Overnight, fact: Fact[ActionAnnounced], parent_quantity: int) -> None:

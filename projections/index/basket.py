@@ -7,6 +7,7 @@ from operator import itemgetter, mul
 
 from domain.arithmetic import ONE, ZERO
 from domain.values import SecurityId
+from projections.market.matrix import LIMIT, Matrix, on_row
 from projections.market.prices import Closes
 from projections.market.rates import Exchange
 
@@ -18,6 +19,9 @@ class _Alignment:
         self.columns = columns
         self.unquoted = quantities.keys() - columns.keys()
         self.of_market: dict[str, _Alignment] = {}
+        self._fits = sum(quantities.values()) < LIMIT and min(quantities.values(), default=0) >= 0
+        self._matrix: Matrix | None = None
+        self._sums = 0
         self._pick: Callable[[Sequence[int]], Sequence[int]] | None = None
         if 2 * len(quantities) > len(columns):
             # For most of a market, multiplying the rest by zero is faster than picking members out.
@@ -28,7 +32,15 @@ class _Alignment:
         # The two spare columns make it return a tuple for any count; map() stops before them.
         self._pick = itemgetter(*[columns[security] for security in quoted], 0, 0)
 
-    def worth(self, units: Sequence[int]) -> int:
+    def worth(self, closes: Closes) -> Decimal:
+        matrix = closes.matrix
+        if matrix is not self._matrix and matrix and self._fits and (packed := matrix.packed()):
+            self._matrix, self._sums = matrix, self._sum(packed)
+        is_summed = matrix and matrix is self._matrix
+        units = on_row(self._sums, closes.row) if is_summed else self._sum(closes.units)
+        return Decimal(units).scaleb(-closes.scale)
+
+    def _sum(self, units: Sequence[int]) -> int:
         return sum(map(mul, self._pick(units) if self._pick and units else units, self._quantities))
 
 
@@ -85,9 +97,8 @@ class Basket:
     def mark(self, closes: Closes, frozen: Collection[SecurityId]) -> None:
         """Move to a new day's closes. Frozen and unquoted stocks keep their prices."""
         alignment = self._aligned(closes)
-        self.carried = {
-            security: self.price(security) for security in (*alignment.unquoted, *frozen)
-        }
+        kept = (*alignment.unquoted, *frozen)
+        self.carried = {security: self.price(security) for security in kept} if kept else {}
         self.closes = closes
         self.value = self._valued(alignment)
 
@@ -117,7 +128,7 @@ class Basket:
         closes = self.closes
         if self.exchange:
             return self._converted(alignment, self.exchange)
-        value = Decimal(alignment.worth(closes.units)).scaleb(-closes.scale)
+        value = alignment.worth(closes)
         for security, price in self.carried.items():
             value += self.quantities[security] * (price - (closes.get(security) or ZERO))
         return value
@@ -128,10 +139,7 @@ class Basket:
             for market in sorted({homes[security] for security in self.quantities}):
                 own = {s: held for s, held in self.quantities.items() if homes[s] == market}
                 alignment.of_market[market] = _Alignment(own, closes.columns)
-        values = {
-            market: Decimal(own.worth(closes.units)).scaleb(-closes.scale)
-            for market, own in alignment.of_market.items()
-        }
+        values = {market: own.worth(closes) for market, own in alignment.of_market.items()}
         for security, price in self.carried.items():
             gap = price - (closes.get(security) or ZERO)
             values[homes[security]] += self.quantities[security] * gap

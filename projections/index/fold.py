@@ -16,7 +16,6 @@ from decimal import Decimal
 from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
 from domain.book import Book, view
-from domain.calendar import month_end, month_start
 from domain.errors import Refusal
 from domain.events import Fact, IndexRebalanced
 from domain.indices import Index, index_calendar, member_changes
@@ -38,13 +37,13 @@ from projections.index.float_changes import (
 from projections.index.members import (
     apply_member_changes,
     catch_up,
-    children_kept,
     fill_places,
     release_children,
     turn_away,
 )
 from projections.index.mergers import apply_mergers
 from projections.index.overnight import Cash, Overnight
+from projections.index.rebalances import load_portfolio, rebalance_on, replace_portfolio
 from projections.index.state import Halt, Move, Snapshot
 from projections.market.actions import actions_on
 from projections.market.prices import (
@@ -56,11 +55,6 @@ from projections.market.prices import (
 )
 from projections.market.rates import Exchange, NoRate
 from projections.register.steps import reductions
-
-
-@view
-def _rebalances_in(book: Book, code: str, month: date) -> dict[date, Fact[IndexRebalanced]]:
-    return {f.event.on: f for f in book.facts(IndexRebalanced, code, month, month_end(month))}
 
 
 @view
@@ -261,7 +255,7 @@ class Fold:
             for leaving in reversed(self.leaving(night.previous)):
                 if night.held(leaving.security):
                     night.set(leaving.security, 0, (leaving.fact,), leaving.rule)
-            if rebalance := _rebalances_in(self.book, night.index.code, month_start(day)).get(day):
+            if rebalance := rebalance_on(self.book, night.index.code, day):
                 self._rebalance(night, rebalance)
             else:
                 self._apply_changes(night)
@@ -377,42 +371,12 @@ class Fold:
         apply_member_changes(night)
 
     def _rebalance(self, night: Overnight, fact: Fact[IndexRebalanced]) -> None:
-        rebalance, held = fact.event, self.basket.quantities
-        if rebalance.reference is None:
-            quantities, bases = (
-                rebalance.quantities,
-                Bases(night.index, rebalance.on, {}, rebalance),
-            )
-            if rebalance.weights:
-                prices = {s: night.opening_value(s) for s in rebalance.weights}
-                quantities = quantities_for(rebalance.weights, prices)
+        if fact.event.reference is None:
+            load_portfolio(night, fact)
         else:
-            shadow = followed_portfolio(self.book, night.index, rebalance, held)
-            quantities, bases = shadow.basket.quantities, shadow.bases
-        for child, quantity in children_kept(night, quantities).items():
-            if rebalance.reference or child not in rebalance.quantities:
-                quantities = {**quantities, child: quantity}
-                bases.of[child] = self.bases.of[child]
-        rule = cite.REBALANCE("rebalance")
-        cause = (fact.id,)
-        # Entrants first: a new company's price comes from the members that it absorbs.
-        for security in (
-            *sorted(quantities.keys() - held.keys()),
-            *sorted(held.keys() - quantities.keys()),
-        ):
-            night.set(security, quantities.get(security, 0), cause, rule)
-        resized = [
-            Move(security, cause, rule, (held[security], quantity))
-            for security, quantity in quantities.items()
-            if quantity != held[security]
-        ]
-        if resized:
-            self.basket.resize(quantities)
-            night.moves += resized
-            night.resets_divisor = True
-        night.note(None, fact.id, rule)
-        night.quantities_are_final = True
-        self.bases = night.bases = bases
+            shadow = followed_portfolio(self.book, night.index, fact.event, self.basket.quantities)
+            replace_portfolio(night, fact, shadow.basket.quantities, shadow.bases)
+        self.bases = night.bases
 
 
 class _Shadow(Fold):

@@ -37,7 +37,7 @@ class Cash(NamedTuple):
         )
 
 
-@dataclass
+@dataclass(slots=True)
 class Overnight:
     book: Book
     owner: Index

@@ -13,10 +13,10 @@ from domain.statuses import endings, is_suspended, suspensions
 from domain.values import SecurityId
 from projections.market.actions import actions_on
 from projections.market.prices import (
-    GROSS,
     NO_CLOSES,
     carried_forward,
     closes_on,
+    gross_rules,
     joint_closes,
     last_close,
 )
@@ -56,7 +56,7 @@ def returns_on(book: Book, market: str, day: date) -> dict[SecurityId, float]:
         elif not is_suspended(book, security, day) and security in directory(book).market_of:
             with suppress(Refusal):
                 if seen := last_close(book, security, previous):
-                    start = carried_forward(book, security, seen[1], seen[0], day, GROSS)
+                    start = carried_forward(book, security, seen[1], seen[0], day, gross_rules())
                     found[security] = (now.roughly(security) or 0) / float(start) - 1
     return found
 

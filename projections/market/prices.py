@@ -1,11 +1,12 @@
 """The market on a day: closes, trading and actions. Facts are read a month at a time."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
+from itertools import groupby
 
 from domain.arithmetic import EXACT, exact, in_units, to_decimal
 from domain.book import Book, view
@@ -18,13 +19,18 @@ from domain.securities import directory, profile
 from domain.statuses import is_suspended, suspensions
 from domain.values import SecurityId
 from projections.market.actions import actions_between, actions_on
+from projections.market.matrix import Matrix
 from projections.market.rates import ANY_SOURCE, in_own_currency
 
 # How far back a stock that joins an index may last have traded.
 PRICE_MEMORY = timedelta(days=731)
 _LONGEST_WEEKEND = timedelta(days=12)
-# For questions about the market itself, where no index says how much cash to recognise.
-GROSS = Methodology(name="market", returns=Returns(type="gross"), rates=ANY_SOURCE)
+
+
+@cache
+def gross_rules() -> Methodology:
+    """For questions about the market itself, where no index says how much cash to recognise."""
+    return Methodology(name="market", returns=Returns(type="gross"), rates=ANY_SOURCE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +41,8 @@ class Closes:
     units: Sequence[int]
     scale: int
     in_recovery: frozenset[SecurityId] = frozenset()
+    matrix: Matrix | None = field(default=None, compare=False)
+    row: int = field(default=0, compare=False)
 
     @classmethod
     def of(cls, prices: Mapping[SecurityId, Decimal]) -> "Closes":
@@ -67,6 +75,11 @@ def _closes_in(book: Book, market: str, month: date) -> dict[date, Closes]:
         columns = _columns(event.securities)
         closes = Closes(columns, event.closes, event.scale, frozenset(event.in_recovery))
         days[event.on] = _overlaid(days[event.on], closes) if event.on in days else closes
+    for _, alike in groupby(list(days.items()), lambda pair: id(pair[1].columns)):
+        matrix = Matrix()
+        for day, each in alike:
+            row = matrix.add(each.units)
+            days[day] = Closes(each.columns, each.units, each.scale, each.in_recovery, matrix, row)
     return days
 
 

@@ -17,7 +17,7 @@ from domain.free_float.holders import Holding, name_key
 from domain.mergers import Merger, mergers_of, spin_offs_of
 from domain.offerings import offerings
 from domain.values import SecurityId
-from projections.market.prices import GROSS, last_price
+from projections.market.prices import gross_rules, last_price
 from projections.register.counts import Repealable
 
 E = TypeVar("E", bound=ev.Event)
@@ -101,7 +101,7 @@ def _statements(book: Book, security: SecurityId) -> Iterator[Step]:
         steps = []
         for fact in facts_of(book, kind, security):
             event = fact.event
-            public_on = max(getattr(event, "public_on", None) or event.on, event.on)
+            public_on = max(event.given("public_on") or event.on, event.on)
             steps.append(Step(event.on, Phase.FILING, (fact.id,), event, public_on))
         # An amendment has the date of the filing that it amends, and is public later.
         yield from sorted(
@@ -130,7 +130,7 @@ def growth_of(book: Book, security: SecurityId, with_subscriptions: bool = True)
         facts = [f for f in of_day if with_subscriptions or f.event.kind != "subscription"]
         offered = [f for f in facts if f.event.kind == "subscription"]
         try:
-            price = last_price(book, security, day - DAY, GROSS) if offered else None
+            price = last_price(book, security, day - DAY, gross_rules()) if offered else None
         except Refusal:
             price = None
         taken = [f for f in facts if f not in offered or is_taken_up(f.event, price)]

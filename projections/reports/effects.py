@@ -66,37 +66,38 @@ def _effect(
     traces: Traces | None,
 ) -> Effect | None:
     old = before.levels(code, since) if code in indices(before.book) else Series([], None)
-    new = Series([], None)
+    closes: dict[date, tuple[str, str]] = {}
+    stop = None
     if index := indices(after.book).get(code):
         found, stop = trace(after, index)
         if traces:
             traces.put(code, found)
-        levels = [
-            Level(day, Decimal(level), Decimal(divisor))
-            for day, level, divisor in found.closes
-            if day >= since
-        ]
-        new = Series(levels, stop)
-    was, now = ({level.date: level for level in series.levels} for series in (old, new))
-    changed = sorted(day for day in was.keys() | now.keys() if was.get(day) != now.get(day))
+        closes = {day: (level, divisor) for day, level, divisor in found.closes if day >= since}
+
+    def now(day: date | None) -> Level | None:
+        return Level(day, *map(Decimal, closes[day])) if day and day in closes else None
+
+    was = {level.date: level for level in old.levels}
+    changed = sorted(d for d in was.keys() | closes.keys() if d not in was or was[d] != now(d))
     ahead_before, later_before = _projected(before, code, horizon)
     ahead_after, later_after = _projected(after, code, horizon)
-    halt = _if_new(new.halt or later_after, old.halt or later_before)
+    halt = _if_new(stop or later_after, old.halt or later_before)
     coming = [ahead.shown_divisor if ahead else None for ahead in (ahead_before, ahead_after)]
     if not changed and not halt and coming[0] == coming[1]:
         return None
     official = official_closes(after.book, code, since) if changed else {}
-    departs = [d for d in changed if d in official and now.get(d) != _as_level(official[d].event)]
+    departs = [d for d in changed if d in official and now(d) != _as_level(official[d].event)]
     last = changed[-1] if changed else None
+    latest = now(last)
     row = IndexEffect(
         index=code,
         days_changed=len(changed),
         first_date=changed[0] if changed else None,
         last_date=last,
         level_before=was[last].level if last in was else None,
-        level_after=now[last].level if last in now else None,
+        level_after=latest.level if latest else None,
         divisor_before=was[last].divisor if last in was else None,
-        divisor_after=now[last].divisor if last in now else None,
+        divisor_after=latest.divisor if latest else None,
         coming_divisor_before=coming[0],
         coming_divisor_after=coming[1],
         published_days_affected=len(departs),

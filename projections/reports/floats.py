@@ -12,7 +12,7 @@ from domain.methodology import FreeFloat
 from domain.securities import directory
 from domain.statuses import endings
 from domain.values import SecurityId, fact_label
-from projections.market.prices import GROSS, last_price
+from projections.market.prices import gross_rules, last_price
 from projections.register.floats import Float as Computed
 from projections.register.floats import (
     change_dates,
@@ -79,7 +79,7 @@ class MarketFloat(Carried, _Faulted):
 
 
 def _figures(book: Book, security: SecurityId, day: date, computed: Computed | None) -> Figures:
-    price = last_price(book, security, day, GROSS) if computed else None
+    price = last_price(book, security, day, gross_rules()) if computed else None
     shares = computed.judgement.float_shares if computed else None
     return Figures(
         ticker=directory(book).ticker(security, day),

@@ -103,7 +103,7 @@ def concerns(book: Book, event: Event, code: str) -> bool:
     if isinstance(event, ev.TickDisseminated):
         return code in event.indices
     index = indices(book).get(code)
-    if (named := getattr(event, "index", None)) is not None:
+    if (named := event.given("index")) is not None:
         is_own = isinstance(
             event, ev.ClosePublished | ev.RestatementDeclined | ev.LevelDisseminated
         )
@@ -148,7 +148,7 @@ def log(
             **vars(cited(book, entries, fact)),
             command=entry.command,
             event=event.name(),
-            kind=getattr(event, "kind", event.name()),
+            kind=event.given("kind") or event.name(),
             effective=subject.effective,
             ticker=names.ticker(security, subject.effective or date.max) if security else None,
             index=getattr(subject, "index", None),

@@ -9,6 +9,7 @@ from typing import Any
 from domain import citations as cite
 from domain.arithmetic import ratio_text, text, weights
 from domain.book import Book
+from domain.calendar import DAY
 from domain.events import ActionAnnounced, Event, TickerRenamed
 from domain.securities import directory, profile
 from domain.values import fact_label
@@ -37,20 +38,20 @@ _TERMS = (
 def terms_of(book: Book, event: Event) -> dict[str, Any]:
     """For JSON. Stocks are named by their tickers on its day."""
     names, day = directory(book), event.effective or date.max
-    terms: dict[str, Any] = {}
-    if security := getattr(event, "security", None):
+    fields, terms = vars(event), dict[str, Any]()
+    if security := fields.get("security"):
         is_rename = isinstance(event, TickerRenamed)
-        terms["ticker"] = names.ticker(security, day - timedelta(is_rename))
+        terms["ticker"] = names.ticker(security, day - DAY if is_rename else day)
     for name in _TERMS:
-        if (value := getattr(event, name, None)) is not None:
+        if (value := fields.get(name)) is not None:
             terms[name] = names.ticker(value, day) if name == "other" else _plain(value)
     if isinstance(event, TickerRenamed):
         terms["other"] = event.ticker
     for name in ("quantities", "weights", "added"):
-        if lines := getattr(event, name, None):
+        if lines := fields.get(name):
             tickers = names.tickers(lines, day)
             terms[name] = {tickers[s]: _plain(figure) for s, figure in lines.items()}
-    if dropped := getattr(event, "dropped", None):
+    if dropped := event.given("dropped"):
         terms["dropped"] = sorted(names.tickers(dropped, day).values())
     return terms
 
@@ -121,14 +122,14 @@ def _rows(fold: Fold, move: Move, weight: Decimal) -> Iterator[Notice]:
         row = Notice(
             index=fold.index.code,
             date=fold.day,
-            kind=getattr(event, "kind", event.name()),
+            kind=event.given("kind") or event.name(),
             text=names.describe(event),
             ticker=names.ticker(move.security, fold.day),
             security=move.security,
             isin=profile(book, move.security, fold.day).isin,
             fact=fact_label(fact),
             market=names.market_of[move.security],
-            price=getattr(event, "price", None),
+            price=event.given("price"),
         )
         if isinstance(event, ActionAnnounced):
             row.amount, row.currency = event.amount, event.currency

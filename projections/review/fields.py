@@ -22,7 +22,7 @@ from domain.securities import directory, issuers, profile
 from domain.values import SecurityId
 from projections.market.attributes import attribute, attribute_names
 from projections.market.listings import first_quotes, listed_on, returns_on, universe_of
-from projections.market.prices import GROSS, closes_on, going_ex, last_price
+from projections.market.prices import closes_on, going_ex, gross_rules, last_price
 from projections.market.rates import into_index
 from projections.market.trading import values_traded
 from projections.register.floats import shares_outstanding
@@ -147,9 +147,9 @@ class Fields:
             action = fact.event
             if since < action.on <= self.day and action.kind in ORDINARY:
                 gross = (
-                    self.rules.model_copy(update={"returns": GROSS.returns})
+                    self.rules.model_copy(update={"returns": gross_rules().returns})
                     if action.currency
-                    else GROSS
+                    else gross_rules()
                 )
                 (own,) = going_ex(self.book, [fact], gross)
                 amount = Fraction(own.amount or 0) * repeals.get((action.on, action.kind), 1)

@@ -21,7 +21,7 @@ from domain.review.weighting import Line, Weighted, weigh
 from domain.securities import directory, issuers
 from domain.values import SecurityId
 from projections.index.actions import why_kept_out
-from projections.market.prices import GROSS, awaiting_listing, last_price
+from projections.market.prices import awaiting_listing, gross_rules, last_price
 from projections.market.rates import into_index
 from projections.register.floats import shares_outstanding
 from projections.register.steps import growth_between
@@ -158,7 +158,7 @@ def _weighting_price(occasion: Occasion, security: SecurityId) -> Decimal | None
     if day < reference:
         with localcontext(EXACT):
             for events in days:
-                price = adjust(price, events, GROSS.returns, "").price
+                price = adjust(price, events, gross_rules().returns, "").price
         return price
     # All that one share has become by then, with the children that the new portfolio takes in.
     worth, shares = Fraction(0), Fraction(1)

@@ -286,9 +286,9 @@ def _announce(
             notice = {
                 "fact": fact.label,
                 "date": event.on,
-                "index": getattr(event, "index", None),
-                "security": getattr(event, "security", None),
-                "kind": getattr(event, "kind", event.name()),
+                "index": event.given("index"),
+                "security": event.given("security"),
+                "kind": event.given("kind") or event.name(),
                 "text": directory(book).describe(event),
                 "terms": terms_of(book, event),
             }
