@@ -73,7 +73,6 @@ class Store:
 
     @cached_property
     def tables(self) -> TablesDatabase:
-
         tables = TablesDatabase(self.journal)
         self._resources.callback(tables.close)
         return tables

@@ -1,11 +1,20 @@
 """Markets, their calendars, and what was traded on them."""
 
+from array import array
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    GetPydanticSchema,
+    PlainSerializer,
+    StringConstraints,
+    model_validator,
+)
 
 from domain.arithmetic import EXACT, text, trimmed
 from domain.currencies import Currency, SourceName
@@ -59,6 +68,22 @@ def _shared(securities: tuple[SecurityId, ...]) -> tuple[SecurityId, ...]:
     return securities
 
 
+def _compact(units: tuple[int, ...]) -> Sequence[int]:
+    """Years of a market's closes take a fifth of the memory this way."""
+    try:
+        return array("q", units)
+    except OverflowError:
+        return units
+
+
+_Units = Annotated[
+    Sequence[int],
+    GetPydanticSchema(lambda _, schema_of: schema_of(Many[int])),
+    AfterValidator(_compact),
+    PlainSerializer(list, list[int]),
+]
+
+
 class QuotesEvent(MarketEvent):
     """One day of one market, in columns. Money is in whole units of 10^-scale.
 
@@ -74,7 +99,7 @@ class QuotesEvent(MarketEvent):
 
 class PricesRecorded(QuotesEvent):
     topic = "prices-recorded.v1"
-    closes: Many[int]
+    closes: _Units
     in_recovery: Many[SecurityId] = ()
 
     @model_validator(mode="after")

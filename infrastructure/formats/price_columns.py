@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -80,23 +80,16 @@ class PriceColumns:
 
     def by_day(self) -> Iterator[tuple[date, NDArray[np.intp]]]:
         """Each day's rows, in the file's order."""
-        order = np.argsort(self.day_of, kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(self.day_of))[:-1])
+        ends = np.cumsum(np.bincount(self.day_of))
+        groups = np.split(np.argsort(self.day_of, kind="stable"), ends[:-1])
         return iter(sorted(zip(self.days, groups, strict=True), key=lambda pair: pair[0]))
 
-    def closes(self, rows: NDArray[np.intp]) -> tuple[tuple[int, ...], int]:
+    def closes(self, rows: NDArray[np.intp]) -> tuple[list[int], int]:
         """In whole units, at the least scale that loses nothing."""
         units, places = self.figures["close"][rows], _PLACES["close"]
         common = int(np.gcd.reduce(units))
         spare = next(n for n in range(places, -1, -1) if common % 10**n == 0)
-        units //= 10**spare
-        is_small = units.max() < len(self._integers)
-        return tuple((self._integers[units] if is_small else units).tolist()), places - spare
-
-    @cached_property
-    def _integers(self) -> NDArray[np.object_]:
-        """Millions of closes take few values, and share one object for each."""
-        return np.arange(min(len(self.day_of) // 8, 10**6)).astype(object)
+        return (units // 10**spare).tolist(), places - spare
 
 
 def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceColumns | None:
@@ -132,7 +125,6 @@ def read_price_columns(file: InputFile, hints: Hints, report: Report) -> PriceCo
 
 
 def _lines_in(file: InputFile) -> int:
-
     lines, last = 0, b"\n"
     with file.open() as stream:
         while chunk := stream.read(limits.MEGABYTE):
