@@ -12,6 +12,7 @@ Between one close and the next open, in this order:
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
 from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
@@ -43,7 +44,12 @@ from projections.index.members import (
 )
 from projections.index.mergers import apply_mergers
 from projections.index.overnight import Cash, Overnight
-from projections.index.rebalances import load_portfolio, rebalance_on, replace_portfolio
+from projections.index.rebalances import (
+    last_rebalance,
+    load_portfolio,
+    rebalance_on,
+    replace_portfolio,
+)
 from projections.index.state import Halt, Move, Snapshot
 from projections.market.actions import actions_on
 from projections.market.prices import (
@@ -255,7 +261,8 @@ class Fold:
             for leaving in reversed(self.leaving(night.previous)):
                 if night.held(leaving.security):
                     night.set(leaving.security, 0, (leaving.fact,), leaving.rule)
-            if rebalance := rebalance_on(self.book, night.index.code, day):
+            may_rebalance = day <= self._last_rebalance
+            if may_rebalance and (rebalance := rebalance_on(self.book, night.index.code, day)):
                 self._rebalance(night, rebalance)
             else:
                 self._apply_changes(night)
@@ -297,6 +304,14 @@ class Fold:
         """The level during the day, at the latest trades so far."""
         self._mark(prices)
         return self._level()
+
+    @cached_property
+    def _last_rebalance(self) -> date:
+        return last_rebalance(self.book, self.index.root.code)
+
+    @cached_property
+    def _eventful(self) -> set[date]:
+        return _eventful_days(self.book, self.index.root.code)
 
     def _mark(self, prices: Closes) -> None:
         frozen = []
@@ -359,7 +374,7 @@ class Fold:
                 )
 
     def _apply_changes(self, night: Overnight) -> None:
-        if _eventful_days(self.book, night.index.code).isdisjoint((night.previous, night.day)):
+        if self._eventful.isdisjoint((night.previous, night.day)):
             return
         self._change_members(night)
         # Offered shares have traded already, so a merger or a tender takes them too.

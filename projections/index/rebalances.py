@@ -20,6 +20,12 @@ def _rebalances_in(book: Book, code: str, month: date) -> dict[date, Fact[IndexR
     return {f.event.on: f for f in book.facts(IndexRebalanced, code, month, month_end(month))}
 
 
+@view
+def last_rebalance(book: Book, code: str) -> date:
+    """None comes later, so no later month need be read."""
+    return book.last_date(IndexRebalanced, code) or date.min
+
+
 def rebalance_on(book: Book, code: str, day: date) -> Fact[IndexRebalanced] | None:
     return _rebalances_in(book, code, month_start(day)).get(day)
 
