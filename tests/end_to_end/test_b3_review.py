@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+from collections import Counter
 from decimal import Decimal
 
 import pytest
@@ -17,6 +18,10 @@ COMMANDS = {
     "merger": "action add merger {ticker} --ex-date {date} --other {other} --ratio {ratio}",
     "delist": "security delist {ticker} --on {date}",
 }
+
+
+def rows_of(name):
+    return list(csv.DictReader((FOLDER / name).read_text().splitlines()))
 
 
 def record(row):
@@ -51,7 +56,7 @@ def reviewed(ledger):
 @pytest.fixture(scope="module")
 def eventful(fresh, traded):
     ledger = fresh(traded)
-    events = csv.DictReader((FOLDER / "events.csv").read_text().splitlines())
+    events = rows_of("events.csv")
     lines = "\n".join(COMMANDS[event["kind"]].format(**event) for event in events)
     ledger(f"apply {ledger.file(lines)} --reason notice")
     return ledger
@@ -96,3 +101,35 @@ def test_without_them_it_is_wrong_and_says_why(fresh, traded):
     )
     warned = " ".join(ledger("rebalance preview IBOV --effective 2024-01-02")["warnings"])
     assert all(ticker in warned for ticker in ("ALOS3", "BHIA3", "ALSO3", "VIIA3", "ENBR3"))
+
+
+def counts_from_market_values():
+    """A vendor's value of each issuer, as a count of its most traded class at the last close."""
+    with gzip.open(FOLDER / "cotahist-2023.csv.gz", "rt", encoding="utf-8") as stream:
+        quotes = [row for row in csv.DictReader(stream) if row["date"] < "2023-12-28"]
+    closes, traded = {row["ticker"]: Decimal(row["close"]) for row in quotes}, Counter()
+    for row in (row for row in quotes if row["date"] > "2023-12"):
+        traded[row["ticker"]] += Decimal(row["value_traded"])
+    leading = {ticker[:4]: ticker for ticker, _ in reversed(traded.most_common())}
+    floats = {row["ticker"]: row["float_shares"] for row in rows_of("floats.csv")}
+    for row in rows_of("market-caps-2024-01-08.csv"):
+        if ticker := leading.get(row["issuer"]):
+            shares, floating = int(Decimal(row["market_cap"]) / closes[ticker]), floats.get(ticker)
+            yield "2023-12-20", ticker, max(shares, int(floating or 0)), floating
+
+
+def test_the_small_caps_are_nearly_all_found(fresh, eventful):
+    ledger = fresh(eventful)
+    ledger.imports("securities", "date,ticker,shares,float_shares", counts_from_market_values())
+    chosen = {}
+    for preset in ("smll", "mlcx", "ibra"):
+        first = f"{FOLDER}/portfolios/SMLLDia_15-12-23.csv"
+        ledger(f"index create {preset} --methodology {preset} --portfolio {first}")
+        lines = ledger(f"rebalance preview {preset} --effective 2024-01-02")["constituents"]
+        chosen[preset] = {line["ticker"] for line in lines}
+    official = b3_portfolio(FOLDER / "portfolios/SMLLDia_16-01-24.csv")[0].keys()
+    assert len(official) == 116
+    # The vendor's values put SMFT at 84.3%, ALOS at 84.6% and MGLU at 85.2%.
+    assert official - chosen["smll"] == {"SMFT3", "ALOS3"} | (official - chosen["ibra"])
+    assert (len(official - chosen["ibra"]), chosen["smll"] - official) == (2, {"MGLU3"})
+    assert chosen["mlcx"] == chosen["ibra"] - chosen["smll"]
