@@ -108,6 +108,9 @@ class PricesRecorded(QuotesEvent):
             raise ValueError("each security needs one close")
         return self
 
+    def __hash__(self) -> int:
+        return hash((self.market, self.on, *self.closes))
+
     def describe(self, ticker: Tickers) -> str:
         if len(self.securities) > 3:
             return f"{self.market} closes of {len(self.securities)} stocks"
