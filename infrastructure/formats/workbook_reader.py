@@ -5,11 +5,14 @@ import pickle
 import re
 import sys
 import zipfile
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
 _SIGN = re.compile(r"\[\$([^]-]+)|([A-Z]{1,3}\$|[€£])")
+_Format = tuple[str, int, int, str]
+"""A cell's sheet, row and column, and its number format."""
 
 
 def _cap(memory: int) -> None:
@@ -36,13 +39,40 @@ def _read(data: bytes, wanted: str | None, cells: int, characters: int, columns:
         characters -= sum(len(c) for row in grids[name] for c in row if isinstance(c, str))
         if characters < 0:
             raise MemoryError
-    if data.startswith(b"PK"):
-        _as_shown(zipfile.ZipFile(io.BytesIO(data)), grids)
+    # The library drops formats, and a percentage, currency or leading zero is part of a cell.
+    formats = _xlsx_formats if data.startswith(b"PK") else _xls_formats
+    for name, row, column, code in formats(data, grids.keys()):
+        with suppress(IndexError):
+            grids[name][row][column] = _shown(grids[name][row][column], code)
     return None, names, grids
 
 
-def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
-    """The library drops formats, and a percentage, currency or leading zero is part of a cell."""
+def _has_meaning(code: str) -> bool:
+    return bool(re.fullmatch(r"0{2,20}|[#0.,]+ ?%", code) or _SIGN.search(code))
+
+
+def _xls_formats(data: bytes, sheets: Collection[str]) -> Iterator[_Format]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=data,
+        logfile=io.StringIO(),
+        formatting_info=True,
+        on_demand=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,
+    )
+    codes = (book.format_map[style.format_key].format_str or "" for style in book.xf_list)
+    styles = {number: code for number, code in enumerate(codes) if _has_meaning(code)}
+    for name in sheets if styles else ():
+        for row, cells in enumerate(book.sheet_by_name(name).get_rows()):
+            for column, cell in enumerate(cells):
+                if code := styles.get(cell.xf_index):
+                    yield name, row, column, code
+
+
+def _xlsx_formats(data: bytes, sheets: Collection[str]) -> Iterator[_Format]:
+    book = zipfile.ZipFile(io.BytesIO(data))
 
     def found(part: str, path: str) -> list[ElementTree.Element]:
         return (
@@ -56,12 +86,11 @@ def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
     styles = {
         str(number): code
         for number, style in enumerate(found("xl/styles.xml", "{*}cellXfs/*"))
-        if re.fullmatch(r"0{2,20}|[#0.,]+ ?%", code := codes.get(style.get("numFmtId"), ""))
-        or _SIGN.search(code)
+        if _has_meaning(code := codes.get(style.get("numFmtId"), ""))
     }
     parts = {r.get("Id"): r.get("Target", "") for r in found("xl/_rels/workbook.xml.rels", "*")}
     for sheet in found("xl/workbook.xml", "{*}sheets/*") if styles else ():
-        if (grid := grids.get(sheet.get("name", ""))) is None:
+        if (name := sheet.get("name", "")) not in sheets:
             continue
         target = parts[next(value for key, value in sheet.items() if key.endswith("}id"))]
         with book.open(target[1:] if target.startswith("/") else f"xl/{target}") as stream:
@@ -69,9 +98,7 @@ def _as_shown(book: zipfile.ZipFile, grids: dict[str, list[list[Any]]]) -> None:
                 place = re.fullmatch(r"([A-Z]+)([0-9]+)", cell.get("r", ""))
                 if place and (code := styles.get(cell.get("s", ""), "")):
                     column = sum((ord(c) - 64) * 26**n for n, c in enumerate(reversed(place[1])))
-                    with suppress(IndexError):
-                        row = grid[int(place[2]) - 1]
-                        row[column - 1] = _shown(row[column - 1], code)
+                    yield name, int(place[2]) - 1, column - 1, code
                 cell.clear()
 
 

@@ -9,6 +9,7 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import xlwt
 
 from tests.ledger import Ledger, sessions
 from tests.samples import zipped
@@ -205,15 +206,31 @@ def test_an_actions_date_and_amount(pair, content, day, amount, warned):
     assert (str(event.on), event.amount, kinds(answer)) == (f"2025-{day}", D(amount), warned)
 
 
-def test_a_workbook_gives_what_it_shows(pair):
-    def saved(header, row, formats):
-        book = openpyxl.Workbook()
-        book.active.append(header.split(","))
+def as_xlsx(path, rows, formats):
+    book = openpyxl.Workbook()
+    for row in rows:
         book.active.append(row)
-        for place, shown in formats.items():
-            book.active[place].number_format = shown
-        book.save(pair.folder / "book.xlsx")
-        return pair.folder / "book.xlsx"
+    for place, shown in formats.items():
+        book.active[place].number_format = shown
+    book.save(path)
+
+
+def as_xls(path, rows, formats):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("one")
+    for n, row in enumerate(rows):
+        for m, cell in enumerate(row):
+            shown = formats.get(f"{'ABCD'[m]}{n + 1}", "General")
+            sheet.write(n, m, cell, xlwt.easyxf(num_format_str=shown))
+    book.save(path)
+
+
+@pytest.mark.parametrize("save", [as_xlsx, as_xls])
+def test_a_workbook_gives_what_it_shows(pair, save):
+    def saved(header, row, formats):
+        path = pair.folder / save.__name__.replace("as_", "book.")
+        save(path, [header.split(","), row], formats)
+        return path
 
     codes = saved("date,ticker,close", ["2025-02-04", 973, 3.5], {"B2": "000000"})
     assert pair(f"import prices {codes}")["descriptions"] == ["BVMF closes of 000973 3.5"]
