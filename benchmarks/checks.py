@@ -27,23 +27,18 @@ def _rows(path):
         return list(csv.DictReader(stream))
 
 
+def _create(store, rules, portfolio, day):
+    quietly(
+        store, "index", "create", "X", "--methodology", rules, "--portfolio", portfolio, "--on", day
+    )
+
+
 def _dow(store):
     folder = DATA / "dow"
     quietly(store, "init", "--market", "XNYS")
     for what in ("prices", "actions"):
         quietly(store, "import", what, folder / f"{what}.csv")
-    quietly(
-        store,
-        "index",
-        "create",
-        "X",
-        "--methodology",
-        "price-weighted",
-        "--portfolio",
-        folder / "portfolio.csv",
-        "--on",
-        "2021-02-01",
-    )
+    _create(store, "price-weighted", folder / "portfolio.csv", "2021-02-01")
     quietly(
         store, "index", "change", "X", "--effective", "2024-02-26", "--add", "AMZN", "--drop", "WBA"
     )
@@ -61,18 +56,7 @@ def _ibovespa(store):
     quietly(store, "init")
     quietly(store, "import", "prices", write(scratch / "b3.csv", "date,ticker,close", quotes))
     portfolio = write(scratch / "members.csv", "ticker,quantity", members)
-    quietly(
-        store,
-        "index",
-        "create",
-        "X",
-        "--methodology",
-        scratch / "basket.toml",
-        "--portfolio",
-        portfolio,
-        "--on",
-        "2023-01-02",
-    )
+    _create(store, scratch / "basket.toml", portfolio, "2023-01-02")
     return date(2023, 12, 28)
 
 

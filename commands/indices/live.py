@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from commands.drafts import Change, Draft, Request
 from commands.recording import record
 from domain.book import Book
-from domain.calendar import default_market, markets, month_end, months_from
+from domain.calendar import days_from, default_market, markets
 from domain.cautions import Caution, Warn
 from domain.errors import Refusal, counted
 from domain.events import IndexCreated, LevelDisseminated, SecurityRegistered
@@ -43,13 +43,13 @@ def _sent(book: Book, chosen: Sequence[Index], day: date) -> list[Tick]:
 
 
 def _last_tick_day(book: Book, chosen: Sequence[Index]) -> date | None:
-    """A month at a time, since a year's ticks are many."""
+    """A day at a time, since even a month's ticks are many."""
     codes, last = {index.code for index in chosen}, book.last_date(TickDisseminated, "")
     first = min(index.inception for index in chosen)
-    for month in reversed(months_from(first, last)) if last else ():
-        for fact in reversed(book.facts(TickDisseminated, "", month, month_end(month))):
-            if not codes.isdisjoint(fact.event.indices):
-                return fact.event.on
+    for day in reversed([*days_from(first, last)]) if last else ():
+        ticks = book.facts(TickDisseminated, "", day, day)
+        if any(not codes.isdisjoint(fact.event.indices) for fact in ticks):
+            return day
     return None
 
 
@@ -59,9 +59,8 @@ def live_replay(
     book = store.book(known_at)
     chosen = _chosen(book, codes)
     days = [book.last_date(LevelDisseminated, index.code) for index in chosen]
-    if not day and (last := book.last_date(TickDisseminated, "")):
-        days.append(last if _sent(book, chosen, last) else _last_tick_day(book, chosen))
-    day = day or max(filter(None, days), default=None) or _next_day(book, chosen[0])
+    day = day or max(filter(None, (*days, _last_tick_day(book, chosen))), default=None)
+    day = day or _next_day(book, chosen[0])
     if not (sent := _sent(book, chosen, day)):
         warn(Caution("no-levels", f"no level was disseminated on {day}"))
     return sent
