@@ -94,7 +94,7 @@ def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> l
     last = min(day + timedelta(days), fold.index.last_day, fold.calendar.end)
     renames = history.book.facts(TickerRenamed, None, day + timedelta(1), last)
     for session in fold.calendar.between(day, last)[1:]:
-        previous, held = fold.day, set(fold.basket.quantities)
+        previous, held = fold.day, fold.basket.lines()
         try:
             fold.projected_to(session)
         except Halt as halt:
@@ -107,6 +107,8 @@ def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> l
         if moves := moves + [move for move in fold.moves if move.security]:
             shares = weights(fold.basket.values())
             for move in moves:
+                if move.quantity and not move.price and (line := held.get(move.security or 0)):
+                    move.price = (line[1], line[1])
                 rows += _rows(fold, move, shares.get(move.security or 0, Decimal(0)))
     if last == fold.index.last_day:
         rows.append(Notice(fold.index.code, last, "index-ceased", "its last close"))

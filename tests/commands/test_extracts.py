@@ -169,3 +169,10 @@ def test_published_weights_stand_when_two_corrections_offset_each_other(pair):
     mended = [("2025-02-04", "AAAA3", 11), ("2025-02-04", "BBBB3", 18)]
     pair.imports("prices", "date,ticker,close", mended, "--correct --reason late")
     assert {row["weight"] for row in pair("weights X --as-published")} == {"0.5"}
+
+
+def test_a_line_that_a_rebalance_resizes_has_its_price_in_the_notice(pair):
+    pair.load("X", "2025-02-05", AAAA3=1500, BBBB3=500)
+    (resized,) = pair("notices X")
+    assert (resized["quantity_before"], resized["quantity_after"]) == (1000, 1500)
+    assert Decimal(resized["price_before"]) == Decimal(resized["price_after"]) == 10
