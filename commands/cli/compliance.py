@@ -7,7 +7,17 @@ from typing import Any
 
 import click
 
-from commands.cli.options import as_known, current, example, on, parallel, query, result, span
+from commands.cli.options import (
+    OUTPUT,
+    as_known,
+    current,
+    example,
+    on,
+    parallel,
+    query,
+    result,
+    span,
+)
 from commands.cli.output import Section, show, working
 from commands.oversight import compliance as use_cases
 from domain.events import TOPICS
@@ -53,7 +63,8 @@ _MOST_IN_A_TABLE = 200
 def log_command(last: int | None, form: str, **asked: Any) -> None:
     """List facts in the order recorded, with who recorded each and why."""
     found = use_cases.log(current().store, **asked)
-    shown = list(islice(found, last or (_MOST_IN_A_TABLE if form == "table" else None)))[::-1]
+    is_on_screen = form == "table" and not click.get_current_context().meta.get(OUTPUT)
+    shown = list(islice(found, last or (_MOST_IN_A_TABLE if is_on_screen else None)))[::-1]
     brief = [
         row.cells() | {"description": _with_standing(row), "actor": _people(row)} for row in shown
     ]

@@ -92,7 +92,7 @@ _COLUMNS = (
     MARKET,
     Column("fraction", "number", "fração,fracción", unit="fraction"),
     CURRENCY_CODE,
-    PER,
+    PER._replace(general="qt"),
 )
 
 

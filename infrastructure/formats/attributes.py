@@ -74,7 +74,10 @@ def read_attributes(
             raise Refusal(f"{column.name} is in both {currencies[column.name]} and {sign}; use one")
         return row.figure(column.name)
 
-    def parsed(row: Row) -> AttributeRow:
+    def parsed(row: Row) -> AttributeRow | None:
+        if row.is_note:
+            row.leave_out("as notes")
+            return None
         values = {c.name: found for c in columns if (found := value(row, c)) is not None}
         on = row.date("date") or day or row.need(row.date, "date")
         return AttributeRow(row.place, on, row.ticker(), row.market(), values)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from domain.errors import Refusal
 from domain.free_float.holders import name_key
-from infrastructure.formats.numbers import CURRENCY, currency_in
+from infrastructure.formats.numbers import CENTS, CURRENCY, currency_in
 
 _POWERS = {
     3: r"['’]?000s?|x ?1[.,]?000|thousands?|mil|milhares|miles|k",
@@ -19,6 +19,7 @@ _CODES = (
     "AED ARS AUD BDT CLP CNH CNY COP CZK DKK EGP HKD HUF IDR ILA ILS KRW KWD MYR NOK NZD PEN PHP "
     "PKR PLN QAR RON RUB SAR SEK SGD THB TRY TWD VND ZAC ZAR"
 ).replace(" ", "|")
+_MINOR_UNITS = {"pence": "GBX", "cents": CENTS, "centavos": CENTS}
 _FILLER = r"\b(?:in|em|en|de|of|qty|shs)\b|[\s,]"
 _PERCENT = r"%|\b(?:pct|percent|per cent)\b"
 
@@ -38,7 +39,8 @@ def heading(written: str) -> Heading:
     unit = re.search(rf"[(\[]([^)\]]*)[)\]]|_(lacs)$|\s({CURRENCY})$", name, re.I)
     if unit:
         rest = next(filter(None, unit.groups()), "")
-        money = re.search(rf"{CURRENCY}|\b(?:{_CODES})\b|GBp", rest)
+        rest = _MINOR_UNITS.get(name_key(re.sub(_FILLER, "", rest, flags=re.I)), rest)
+        money = re.search(rf"{CURRENCY}|\b(?:{_CODES})\b|GBp|{CENTS}", rest)
         rest = rest.replace(money[0], "") if money else rest
         # Other capitals, such as EOD, only qualify the name.
         rest = re.sub(_FILLER, "", re.sub(r"^(?!MIL)[A-Z]{3}$", "", rest), flags=re.I)

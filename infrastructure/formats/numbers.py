@@ -4,13 +4,15 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
-from domain.arithmetic import EXACT, ONE
-from domain.currencies import in_units_of
+from domain.arithmetic import EXACT, ONE, to_decimal
+from domain.currencies import in_units_of, major
 from domain.errors import Refusal
 from domain.events import MarketOpened
 from infrastructure.formats.limits import DIGITS
 
 CURRENCY = r"(?:[A-Z]{0,3}\$|[€£¥₹]|BRL|USD|MXN|EUR|GBP|GBX|ZAR|ZAC|CAD|JPY|INR|CHF)"
+CENTS = "¢"
+"""Hundredths of the market's currency."""
 _DECORATION = re.compile(rf"^{CURRENCY}\s*|\s*(?:{CURRENCY}|%)$", re.IGNORECASE)
 _SIGNS = {
     "BRL": "R$",
@@ -70,6 +72,10 @@ def unit_in(given: str | None, market: MarketOpened) -> Decimal | None:
     """What one of `given` is in the market's own unit, if no rate is needed. A bare `$` is one."""
     if given is None or given == "$" or (given, market.currency) in _YEN:
         return ONE
+    if given == CENTS:
+        whole, unit = major(market.currency)
+        # In London, cents are some other currency's.
+        return None if whole == "GBP" else to_decimal(Fraction(1, 100) / unit)
     return in_units_of(market.currency, given)
 
 

@@ -56,6 +56,7 @@ _TOTAL = {
     "totaltheoreticalquantity",
     "total",
 }
+_AS_OF = re.compile(r"\bas of:? (\w+\.?[-/ ]\w+[.,]?[-/ ][0-9]{2,4})\b", re.I)
 _DIVISOR = {"redutor", "reductor", "divisor"}
 _B3_DIVISOR_PLACES = 8
 
@@ -165,7 +166,7 @@ def _from_table(table: Table, report: Report, one_day: bool) -> list[Portfolio]:
             latest.total = None if latest.weights else row.need(row.count, "quantity")
         elif label in _DIVISOR:
             latest.divisor = row.need(row.decimal, "quantity")
-        elif _is_footer(row) and latest.places:
+        elif row.is_note and latest.places:
             row.leave_out("as notes")
         elif _is_no_stock(row):
             row.leave_out("as cash or derivatives", row.text("ticker"))
@@ -181,6 +182,9 @@ def _from_table(table: Table, report: Report, one_day: bool) -> list[Portfolio]:
     order = _B3_QUANTITY.get(name_key(str(header)))
     if order and len([cell for cell in table.header if cell != ""]) >= 5:
         _as_b3_file(portfolios[0], table, table.hints.date_order or order, report)
+    elif not is_dated and (stated := _AS_OF.search(table.title)):
+        with suppress(Refusal):
+            portfolios[0].day = parse_date(stated[1], table.hints.date_order)
     return portfolios
 
 
@@ -199,12 +203,6 @@ def _add(portfolio: Portfolio, row: Row) -> None:
         portfolio.markets[ticker] = market
     if sector := row.text("sector"):
         portfolio.sectors[ticker] = sector
-
-
-def _is_footer(row: Row) -> bool:
-    first, *others = (cell for cell in row.cells if cell != "")
-    is_misdelimited = re.search(r"[;\t|] ?[0-9]", words := str(first))
-    return not others and not is_misdelimited and (len(words.split()) > 3 or len(words) > 16)
 
 
 def _is_no_stock(row: Row) -> bool:

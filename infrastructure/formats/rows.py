@@ -59,6 +59,13 @@ class Row:
     def place(self) -> str:
         return f"{self.table.name}, row {self.number}"
 
+    @property
+    def is_note(self) -> bool:
+        """A sentence in a cell by itself, as under a fund's holdings."""
+        first, *others = (cell for cell in self.cells if cell != "")
+        is_misdelimited = re.search(r"[;\t|] ?[0-9]", words := str(first))
+        return not others and not is_misdelimited and (len(words.split()) > 3 or len(words) > 16)
+
     def need(self, read: Callable[[str], T | None], column: str) -> T:
         value = read(column)
         if value is None:

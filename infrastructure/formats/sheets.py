@@ -54,6 +54,8 @@ class Sheet(NamedTuple):
     rows: Callable[[], Iterator[tuple[int, Cells]]]
     delimiter: str | None = None
     is_garbled: bool = False
+    ignored: tuple[str, ...] = ()
+    """The file's columns that were dropped in giving it this shape."""
 
 
 class Percent(Decimal):

@@ -219,7 +219,8 @@ class Table:
         written = [" ".join(str(cell).split())[:80] for cell in self.header]
         ignored = [cell for n, cell in enumerate(written) if cell and n not in self.places.values()]
         used = {name: written[place] for name, place in self.places.items()}
-        report.columns.append(ColumnsRead(self.name, used, ignored))
+        dropped = (" ".join(name.split())[:80] for name in self._sheet.ignored)
+        report.columns.append(ColumnsRead(self.name, used, [*ignored, *dropped]))
         chosen = dict(self.hints.columns)
         for column in self._columns:
             if chosen.get(column.name) and column.name not in used:

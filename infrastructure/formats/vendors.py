@@ -11,15 +11,19 @@ from infrastructure.formats.columns import TICKER
 from infrastructure.formats.headers import Column, heading
 from infrastructure.formats.sheets import Cells, Hints, Sheet
 
-VENDOR_SUFFIXES = (".SA", ".MX", ".US", ".NS", ".BO", ".TO", ".DE", ".PA", ".HK", ".AX", ".L")
+VENDOR_SUFFIXES = tuple(
+    ".SA .MX .US .NS .BO .TO .DE .PA .AS .MI .MC .SW .HK .SS .SZ .KS .TW .AX .L .T".split()  # noqa: SIM905
+)
 _TICKER = re.compile(r"[A-Z0-9][A-Z0-9.&*-]{0,15}")
 _QUANTMOD = re.compile(r"(?P<ticker>.+)\.(?P<field>Open|High|Low|Close|Volume|Adjusted)")
 _PAIR = re.compile(r"\('(?P<field>[^']+)', '(?P<ticker>[^']+)'\)")
 _MOST_TITLES = 10
 _FIELDS = re.compile(
-    "open|high|low|close|adjclose|last|vol|volume|vwap|qty|px|value|bid|ask|change|settle|trades|"
+    "high|close|adjclose|last|vol|volume|vwap|qty|value|ask|change|settle|trades|"
     "ticker|price|total|valor|abertura|maxima|minima"
 )
+# These are listed stocks too. So is LOW, which as a field always comes with HIGH.
+_FIELD_OR_TICKER = {"OPEN", "BID", "PX"}
 
 Places = dict[str, dict[str, int]]
 """For each ticker, the place of each of its fields."""
@@ -55,10 +59,12 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
         return None
     header, day = dated[0] if dated else (0, 0)
     places = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
+    stacked = places and [f"{a} {b}" for a, b in zip(*map(_unmerged, top[:2]), strict=True)]
     skipped = max(header + 1, 2) if places else header + 1
     if not places and (places := _joined(top[0])):
         skipped = 1
-    width = len(top[0 if places else header])
+    names = stacked or top[0 if places else header]
+    width = len(names)
     is_dated = dated or (top[0][:1] == [""] and top[1] and dates.looks_like_one(top[1][0]))
     if not places and is_dated and not (hints.ticker or dict(hints.columns).keys() - {"date"}):
         places = _wide(top[header], day, close)
@@ -80,7 +86,9 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
                 if any(cell not in ("", "-") for cell in figures):
                     yield number, [cells[day], ticker, *figures]
 
-    return sheet._replace(rows=rows)
+    used = {day, *(place for own in places.values() for place in own.values())}
+    ignored = tuple(name for place, name in enumerate(names) if name and place not in used)
+    return sheet._replace(rows=rows, ignored=ignored)
 
 
 def _are_tickers(names: list[str]) -> bool:
@@ -126,10 +134,9 @@ def _joined(header: list[str]) -> Places | None:
     for place, cell in enumerate(header):
         if found := _QUANTMOD.fullmatch(cell) or _PAIR.fullmatch(cell):
             field, ticker = found["field"], found["ticker"]
-            field, ticker = (
-                (ticker, field) if _FIELDS.fullmatch(name_key(ticker)) else (field, ticker)
-            )
-            if _TICKER.fullmatch(ticker):
+            if found.re is _PAIR and not ticker.isupper() and not ticker[0].isdigit():
+                field, ticker = ticker, field
+            if ticker[0] != "^":
                 places.setdefault(ticker, {})[field.replace("Adjusted", "Adj Close")] = place
     has_closes = any({"Close", "Adj Close"} & own.keys() for own in places.values())
     return places if has_closes else None
@@ -148,7 +155,8 @@ def _wide(header: list[str], day: int, close: Column) -> Places | None:
     is_field = any(
         close.place_in([heading(t)], []) or TICKER.is_named_by(heading(t)) for t in tickers
     )
-    if is_field or not _are_tickers(tickers):
+    is_doubtful = _FIELD_OR_TICKER & {*tickers} and len({*tickers} - _FIELD_OR_TICKER) < 2
+    if is_field or is_doubtful or not _are_tickers(tickers):
         return None
     places: Places = {}
     for place, (*about, ticker) in lines.items():

@@ -176,3 +176,10 @@ def test_a_line_that_a_rebalance_resizes_has_its_price_in_the_notice(pair):
     (resized,) = pair("notices X")
     assert (resized["quantity_before"], resized["quantity_after"]) == (1000, 1500)
     assert Decimal(resized["price_before"]) == Decimal(resized["price_after"]) == 10
+
+
+def test_a_file_of_the_log_has_every_fact(ledger):
+    ledger.prices("2025-02-03", **{f"T{n}": 10 for n in range(250)})
+    assert ledger.run(f"log --output {ledger.folder}/log.csv").exit_code == 0
+    rows = (ledger.folder / "log.csv").read_text().splitlines()
+    assert sum("security-registered" in row for row in rows) == 250
