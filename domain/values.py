@@ -22,6 +22,8 @@ from domain.arithmetic import ratio_text, text
 T = TypeVar("T")
 
 MOST_SHARES = 10**18
+# Splits and weights can give more than is ever read in. A table's column holds this many.
+MOST_DERIVED_SHARES = 2**63 - 1
 # Beyond any figure that a reader accepts or the arithmetic gives, and short of any that is slow.
 MOST_DIGITS = 200
 _FRACTION = re.compile(r"-?[0-9]+(?:[.:/][0-9]+)?")

@@ -57,7 +57,9 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
     ]
     if len(top) < 2:
         return None
-    header, day = dated[0] if dated else (0, 0)
+    # Where pandas left the dates' column unnamed, DAY and DIA are stocks.
+    is_unnamed = top[0][:1] == [""] and top[1] and dates.looks_like_one(top[1][0])
+    header, day = dated[0] if dated and not is_unnamed else (0, 0)
     places = _stacked(top[0], top[1]) or _stacked(top[1], top[0])
     stacked = places and [f"{a} {b}" for a, b in zip(*map(_unmerged, top[:2]), strict=True)]
     skipped = max(header + 1, 2) if places else header + 1
@@ -65,7 +67,7 @@ def unstacked(sheet: Sheet, date: Column, close: Column, hints: Hints) -> Sheet 
         skipped = 1
     names = stacked or top[0 if places else header]
     width = len(names)
-    is_dated = dated or (top[0][:1] == [""] and top[1] and dates.looks_like_one(top[1][0]))
+    is_dated = dated or is_unnamed
     if not places and is_dated and not (hints.ticker or dict(hints.columns).keys() - {"date"}):
         places = _wide(top[header], day, close)
     if not places:

@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from operator import itemgetter
 
 from domain import citations as cite
 from domain.arithmetic import ONE, ZERO, exact
@@ -26,7 +27,7 @@ from domain.review.weighting import quantities_for
 from domain.schedule import only_reweights
 from domain.securities import directory
 from domain.statuses import Exit, exits, is_suspended, suspensions
-from domain.values import SecurityId
+from domain.values import MOST_DERIVED_SHARES, SecurityId
 from projections.index.actions import apply_actions
 from projections.index.bases import Bases
 from projections.index.basket import Basket
@@ -152,6 +153,7 @@ class Fold:
             )
             if creation.weights:
                 fold.basket.resize(quantities_for(creation.weights, fold.basket.values()))
+                fold._require_countable()
             fold.bases.of |= creation.bases or {}
             base_level = creation.base_level
         fold.projecting = projecting
@@ -252,7 +254,7 @@ class Fold:
     @exact
     def open(self, day: date) -> None:
         rules = self.index.methodology(day)
-        value = self.basket.value
+        value, resizings = self.basket.value, self.basket.resizings
         night = Overnight(self.book, self.index, self.day, day, rules, self.basket, self.bases)
         night.removes_absorbed = self.index.is_back_calculated(day)
         night.priced_on = self._priced_on
@@ -277,6 +279,8 @@ class Fold:
             raise night.halt("its last member would leave", facts, "correction")
         self.day, self.moves, self.cash_at_close = day, night.moves, night.cash_at_close
         self.foreign_cash = night.foreign_cash
+        if self.basket.resizings != resizings:
+            self._require_countable()
         after = self.basket.value + night.cash_at_close
         # Rounding a price or a child's quantity moves the value a little, and rarely the level.
         if night.resets_divisor or (after != value and self._level() != self.level):
@@ -312,6 +316,15 @@ class Fold:
     @cached_property
     def _eventful(self) -> set[date]:
         return _eventful_days(self.book, self.index.root.code)
+
+    def _require_countable(self) -> None:
+        security, held = max(self.basket.quantities.items(), key=itemgetter(1))
+        if held > MOST_DERIVED_SHARES:
+            cause = (
+                f"it would hold {held:,} {directory(self.book).ticker(security, self.day)}, over "
+                "the limit of 2⁶³ shares; check that stock's price, weight and actions"
+            )
+            raise Halt(self.index.code, self.day, cause, "correction")
 
     def _mark(self, prices: Closes) -> None:
         frozen = []

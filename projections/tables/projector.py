@@ -15,7 +15,7 @@ from domain.indices import ever_derived, ever_existed, indices, variants
 from domain.methodology import FreeFloat
 from domain.publication import official_closes, status
 from domain.securities import directory
-from domain.values import SecurityId
+from domain.values import MOST_DERIVED_SHARES, SecurityId
 from projections.index.history import History, Row
 from projections.index.reach import reach_of
 from projections.index.state import Snapshot
@@ -237,7 +237,7 @@ def refresh_floats(
             for day, filed, carried in float_days(book, security, FreeFloat(rulebook=rulebook)):
                 ticker = directory(book).ticker(security, day)
                 more = {
-                    "shares": carried and carried.ownership.shares,
+                    "shares": carried and _if_it_fits(carried.ownership.shares),
                     "carried": bool(carried and carried.carried),
                 }
                 for table, found, values in (
@@ -254,11 +254,15 @@ def refresh_floats(
             update.replace(table, tables.rows(table, str(security), date.min, date.max), rows)
 
 
+def _if_it_fits(shares: int | None) -> int | None:
+    return None if shares is None or shares > MOST_DERIVED_SHARES else shares
+
+
 def _float_values(ticker: str, found: Float | None) -> Row:
     return {
         "ticker": ticker,
         "factor": None if found is None or found.factor is None else text(figure(found.factor)),
-        "float_shares": found.judgement.float_shares if found else None,
+        "float_shares": _if_it_fits(found.judgement.float_shares) if found else None,
         "provisional": bool(found and found.doubts),
     }
 

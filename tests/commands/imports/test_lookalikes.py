@@ -69,3 +69,8 @@ def test_a_funds_holdings_say_their_day_and_their_notes_are_no_stocks(ledger, ti
     ledger.prices(DAY, AAAA3=10)
     assert ledger.levels("F") == {DAY: 1000}
     assert "as notes" in " ".join(ledger(f"import attributes {holdings} --on {DAY}")["warnings"])
+
+
+def test_dia_is_a_stock_beside_an_unnamed_column_of_dates(ledger):
+    answer = ledger.imports("prices", ",SPY,DIA", [(DAY, 1, 2)])
+    assert answer["descriptions"] == ["BVMF closes of SPY 1, DIA 2"]

@@ -108,3 +108,25 @@ def test_a_postponed_removal_lapses_with_its_own_suspension(x):
     x.prices("2025-02-06..2025-04-02", A=10, B=10)
     # The second suspension's fiftieth day is 1 April.
     assert ["A" in x.lines("X", day) for day in ("2025-04-01", "2025-04-02")] == [True, False]
+
+
+def test_a_quantity_too_large_for_the_tables_is_refused_and_troubles_no_other_index(pair):
+    pair.prices("2025-02-04", AAAA3=10, BBBB3=20, DEAR3=700000, TINY3="0.0004")
+    weights = pair.table("ticker,weight", [("DEAR3", 0.5), ("TINY3", 0.5)])
+    pair.index("BIG", "2025-02-03", AAAA3=10**17)
+    for line in (
+        f"index create W --methodology equal-weight --portfolio {weights} --on 2025-02-04",
+        f"rebalance load X {weights} --effective 2025-02-05",
+        "action add split AAAA3 --ex-date 2025-02-04 --ratio 100",
+    ):
+        assert "over the limit of 2⁶³ shares" in pair.refused(line)
+    assert pair.levels("X")["2025-02-04"] == 1000
+
+
+def test_a_count_too_large_for_the_tables_is_empty_there(ledger):
+    ledger.imports("securities", "date,ticker,shares", [("2025-02-03", "AAAA3", 10**17)])
+    ledger.filings("date,ticker,holder,category,shares\n2025-02-03,AAAA3,Holding,control_shareholder,1")
+    ledger("action add split AAAA3 --ex-date 2025-02-04 --ratio 100")
+    after = [row for row in ledger.feed("carried_floats") if row["date"] == "2025-02-04"]
+    assert {row["shares"] for row in after} == {None}
+    assert ledger("verify")["caches_checked"]
