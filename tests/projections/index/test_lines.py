@@ -125,7 +125,9 @@ def test_a_quantity_too_large_for_the_tables_is_refused_and_troubles_no_other_in
 
 def test_a_count_too_large_for_the_tables_is_empty_there(ledger):
     ledger.imports("securities", "date,ticker,shares", [("2025-02-03", "AAAA3", 10**17)])
-    ledger.filings("date,ticker,holder,category,shares\n2025-02-03,AAAA3,Holding,control_shareholder,1")
+    ledger.filings(
+        "date,ticker,holder,category,shares\n2025-02-03,AAAA3,Holding,control_shareholder,1"
+    )
     ledger("action add split AAAA3 --ex-date 2025-02-04 --ratio 100")
     after = [row for row in ledger.feed("carried_floats") if row["date"] == "2025-02-04"]
     assert {row["shares"] for row in after} == {None}
