@@ -16,7 +16,7 @@ _RULES = 'name = "Member of a family"\nreturns.reinvest = "close"\n'
 
 
 def _unit(options):
-    folder = Workload(options.folder).portfolios[0][1].parent
+    folder = Workload(options.folder).portfolios[0][1].parent  # This writes the files.
     (peer,) = medians(
         lambda: run(options.peers, "benchmarks/peers.py", "beacon-once", folder), times=3
     )

@@ -81,7 +81,7 @@ class Index:
         return self.creation
 
     def methodology(self, day: date) -> Methodology:
-        return (self.version(day) if self.amendments else self.creation).event.methodology
+        return self.version(day).event.methodology
 
 
 @view

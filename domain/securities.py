@@ -54,8 +54,8 @@ class Directory:
             return f"#{security}"
         for label in reversed(labels):
             if label.start <= day:
-                break
-        return label.ticker
+                return label.ticker
+        return labels[0].ticker
 
     def tickers(self, securities: Iterable[SecurityId], day: date) -> dict[SecurityId, str]:
         """Two that share one are written `TICKER@MARKET`."""

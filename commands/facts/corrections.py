@@ -86,7 +86,7 @@ def _corrected(
     if ticker:
         changes["security"] = draft.resolve(ticker, day)
     if changes.get("other"):
-        if changes.get("kind", getattr(event, "kind", None)) == "spin_off":
+        if changes.get("kind", event.given("kind")) == "spin_off":
             market = draft.market_of[event.mentions()[0]]
             changes["other"] = draft.find_or_register(changes["other"], day, market)
         else:

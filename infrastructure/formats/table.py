@@ -216,10 +216,10 @@ class Table:
 
     def account(self, report: Report) -> None:
         """Say which columns are read as what, and doubt or refuse what is passed over."""
-        written = [" ".join(str(cell).split())[:80] for cell in self.header]
+        written = list(map(_as_listed, self.header))
         ignored = [cell for n, cell in enumerate(written) if cell and n not in self.places.values()]
         used = {name: written[place] for name, place in self.places.items()}
-        dropped = (" ".join(name.split())[:80] for name in self._sheet.ignored)
+        dropped = map(_as_listed, self._sheet.ignored)
         report.columns.append(ColumnsRead(self.name, used, [*ignored, *dropped]))
         chosen = dict(self.hints.columns)
         for column in self._columns:
@@ -254,6 +254,10 @@ class Table:
     def _lacking(self, places: Mapping[str, int]) -> list[str]:
         given = {"ticker"} if self.hints.ticker else set()
         return [c.name for c in self._columns if c.required and c.name not in places.keys() | given]
+
+
+def _as_listed(header: object) -> str:
+    return " ".join(str(header).split())[:80]
 
 
 def table_sheets(file: InputFile, hints: Hints) -> list[Sheet]:

@@ -27,7 +27,7 @@ def caps_broken_since(history: History, fold: Fold) -> Iterator[str]:
 
 
 def _is_reviewed(portfolio: IndexCreated | IndexRebalanced) -> bool:
-    return bool(portfolio.bases or getattr(portfolio, "reference", None))
+    return bool(portfolio.bases or portfolio.given("reference"))
 
 
 def _broken(fold: Fold) -> Iterator[tuple[tuple[str, str], str]]:

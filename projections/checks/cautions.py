@@ -73,7 +73,7 @@ def _after_given_portfolios(book: Book, subjects: list[ev.Event]) -> Iterator[Ca
     kinds: tuple[type[ev.PortfolioEvent], ...] = (ev.IndexCreated, ev.IndexRebalanced)
     for fact in (f for kind in kinds if days for f in book.facts(kind, None, min(days), max(days))):
         given = fact.event
-        if fact.id < _last_share_event(book) and not getattr(given, "reference", None):
+        if fact.id < _last_share_event(book) and not fact.event.given("reference"):
             for security in sorted(days[given.on] & given.quantities.keys()):
                 ticker = directory(book).ticker(security, given.on)
                 yield Caution(

@@ -131,7 +131,7 @@ def _standing(book: Book, kind: type[ev.Event]) -> Sequence[AnyFact]:
 
 def _related(event: ev.Event, other: ev.Event) -> bool:
     if isinstance(event, ev.IndexCreated | ev.IndexDerived):
-        return event.index in (getattr(other, "index", None), getattr(other, "parent", None))
+        return event.index in (other.given("index"), other.given("parent"))
     if isinstance(event, ev.CalendarOverridden):
         return other.effective == event.on
     if isinstance(event, ev.TickerRenamed):

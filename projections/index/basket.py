@@ -58,8 +58,6 @@ class Basket:
         self.closes = closes
         self.carried = dict(carried)
         """Prices that are not the day's close: stale, theoretical or decided."""
-        self.resizings = 0
-        """How often a quantity has changed, so that a night without any need check none."""
         self._alignment: _Alignment | None = None
         self.value = self._valued(self._aligned(closes))
 
@@ -76,7 +74,6 @@ class Basket:
     def resize(self, quantities: Mapping[SecurityId, int]) -> None:
         """Give members new quantities, all at once."""
         self.quantities.update(quantities)
-        self.resizings += 1
         self._alignment = None
         self.value = self._valued(self._aligned(self.closes))
 
@@ -89,7 +86,6 @@ class Basket:
             gain = (price - (before or ZERO)) * held
         else:
             gain = quantity * price - held * (before or ZERO)
-            self.resizings += 1
             self._alignment = None
         self.value += gain * self.exchange.of(security) if self.exchange else gain
         if quantity:
@@ -101,8 +97,9 @@ class Basket:
     def mark(self, closes: Closes, frozen: Collection[SecurityId]) -> None:
         """Move to a new day's closes. Frozen and unquoted stocks keep their prices."""
         alignment = self._aligned(closes)
-        kept = (*alignment.unquoted, *frozen)
-        self.carried = {security: self.price(security) for security in kept} if kept else {}
+        self.carried = {
+            security: self.price(security) for security in (*alignment.unquoted, *frozen)
+        }
         self.closes = closes
         self.value = self._valued(alignment)
 

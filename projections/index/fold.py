@@ -12,7 +12,6 @@ Between one close and the next open, in this order:
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
 from operator import itemgetter
 
 from domain import citations as cite
@@ -46,7 +45,6 @@ from projections.index.members import (
 from projections.index.mergers import apply_mergers
 from projections.index.overnight import Cash, Overnight
 from projections.index.rebalances import (
-    last_rebalance,
     load_portfolio,
     rebalance_on,
     replace_portfolio,
@@ -254,7 +252,7 @@ class Fold:
     @exact
     def open(self, day: date) -> None:
         rules = self.index.methodology(day)
-        value, resizings = self.basket.value, self.basket.resizings
+        value = self.basket.value
         night = Overnight(self.book, self.index, self.day, day, rules, self.basket, self.bases)
         night.removes_absorbed = self.index.is_back_calculated(day)
         night.priced_on = self._priced_on
@@ -263,8 +261,7 @@ class Fold:
             for leaving in reversed(self.leaving(night.previous)):
                 if night.held(leaving.security):
                     night.set(leaving.security, 0, (leaving.fact,), leaving.rule)
-            may_rebalance = day <= self._last_rebalance
-            if may_rebalance and (rebalance := rebalance_on(self.book, night.index.code, day)):
+            if rebalance := rebalance_on(self.book, night.index.code, day):
                 self._rebalance(night, rebalance)
             else:
                 self._apply_changes(night)
@@ -279,8 +276,9 @@ class Fold:
             raise night.halt("its last member would leave", facts, "correction")
         self.day, self.moves, self.cash_at_close = day, night.moves, night.cash_at_close
         self.foreign_cash = night.foreign_cash
-        if self.basket.resizings != resizings:
-            self._require_countable()
+        for move in night.moves:
+            if move.quantity and move.quantity[1] > MOST_DERIVED_SHARES:
+                self._require_countable()
         after = self.basket.value + night.cash_at_close
         # Rounding a price or a child's quantity moves the value a little, and rarely the level.
         if night.resets_divisor or (after != value and self._level() != self.level):
@@ -308,14 +306,6 @@ class Fold:
         """The level during the day, at the latest trades so far."""
         self._mark(prices)
         return self._level()
-
-    @cached_property
-    def _last_rebalance(self) -> date:
-        return last_rebalance(self.book, self.index.root.code)
-
-    @cached_property
-    def _eventful(self) -> set[date]:
-        return _eventful_days(self.book, self.index.root.code)
 
     def _require_countable(self) -> None:
         security, held = max(self.basket.quantities.items(), key=itemgetter(1))
@@ -387,7 +377,7 @@ class Fold:
                 )
 
     def _apply_changes(self, night: Overnight) -> None:
-        if self._eventful.isdisjoint((night.previous, night.day)):
+        if _eventful_days(self.book, night.index.code).isdisjoint((night.previous, night.day)):
             return
         self._change_members(night)
         # Offered shares have traded already, so a merger or a tender takes them too.

@@ -21,12 +21,13 @@ def _rebalances_in(book: Book, code: str, month: date) -> dict[date, Fact[IndexR
 
 
 @view
-def last_rebalance(book: Book, code: str) -> date:
-    """None comes later, so no later month need be read."""
+def _last_rebalance(book: Book, code: str) -> date:
     return book.last_date(IndexRebalanced, code) or date.min
 
 
 def rebalance_on(book: Book, code: str, day: date) -> Fact[IndexRebalanced] | None:
+    if day > _last_rebalance(book, code):  # No later month need be read.
+        return None
     return _rebalances_in(book, code, month_start(day)).get(day)
 
 

@@ -78,8 +78,7 @@ def _closes_in(book: Book, market: str, month: date) -> dict[date, Closes]:
     for _, alike in groupby(list(days.items()), lambda pair: id(pair[1].columns)):
         matrix = Matrix()
         for day, each in alike:
-            row = matrix.add(each.units)
-            days[day] = Closes(each.columns, each.units, each.scale, each.in_recovery, matrix, row)
+            days[day] = replace(each, matrix=matrix, row=matrix.add(each.units))
     return days
 
 

@@ -142,7 +142,7 @@ def log(
             continue
         if public and _is_confidential(book, fact.position):
             continue
-        security = getattr(subject, "security", None)
+        security = subject.given("security")
         gone = cancelled(book).get(fact.id)
         yield Fact(
             **vars(cited(book, entries, fact)),
@@ -151,7 +151,7 @@ def log(
             kind=event.given("kind") or event.name(),
             effective=subject.effective,
             ticker=names.ticker(security, subject.effective or date.max) if security else None,
-            index=getattr(subject, "index", None),
+            index=subject.given("index"),
             cancelled_by=gone.label if gone else None,
             sources=[source.model_dump() for source in entry.sources],
             hash=entry.hash,

@@ -38,17 +38,17 @@ _TERMS = (
 def terms_of(book: Book, event: Event) -> dict[str, Any]:
     """For JSON. Stocks are named by their tickers on its day."""
     names, day = directory(book), event.effective or date.max
-    fields, terms = vars(event), dict[str, Any]()
-    if security := fields.get("security"):
+    terms: dict[str, Any] = {}
+    if security := event.given("security"):
         is_rename = isinstance(event, TickerRenamed)
         terms["ticker"] = names.ticker(security, day - DAY if is_rename else day)
     for name in _TERMS:
-        if (value := fields.get(name)) is not None:
+        if (value := event.given(name)) is not None:
             terms[name] = names.ticker(value, day) if name == "other" else _plain(value)
     if isinstance(event, TickerRenamed):
         terms["other"] = event.ticker
     for name in ("quantities", "weights", "added"):
-        if lines := fields.get(name):
+        if lines := event.given(name):
             tickers = names.tickers(lines, day)
             terms[name] = {tickers[s]: _plain(figure) for s, figure in lines.items()}
     if dropped := event.given("dropped"):
@@ -94,7 +94,7 @@ def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> l
     last = min(day + timedelta(days), fold.index.last_day, fold.calendar.end)
     renames = history.book.facts(TickerRenamed, None, day + timedelta(1), last)
     for session in fold.calendar.between(day, last)[1:]:
-        previous, held = fold.day, fold.basket.lines()
+        previous, held = fold.day, set(fold.basket.quantities)
         try:
             fold.projected_to(session)
         except Halt as halt:
@@ -107,8 +107,6 @@ def notices(history: History, code: str, day: date, days: int = DAYS_AHEAD) -> l
         if moves := moves + [move for move in fold.moves if move.security]:
             shares = weights(fold.basket.values())
             for move in moves:
-                if move.quantity and not move.price and (line := held.get(move.security or 0)):
-                    move.price = (line[1], line[1])
                 rows += _rows(fold, move, shares.get(move.security or 0, Decimal(0)))
     if last == fold.index.last_day:
         rows.append(Notice(fold.index.code, last, "index-ceased", "its last close"))
@@ -141,6 +139,15 @@ def _rows(fold: Fold, move: Move, weight: Decimal) -> Iterator[Notice]:
             row.ticker, row.other = names.ticker(move.security, event.on - timedelta(1)), row.ticker
         if place == len(move.facts):
             row.quantity_before, row.quantity_after = move.quantity or (None, None)
-            row.price_before, row.price_after = move.price or (None, None)
+            row.price_before, row.price_after = _prices(fold, move)
             row.weight_after = weight
         yield row
+
+
+def _prices(fold: Fold, move: Move) -> tuple[Decimal | None, Decimal | None]:
+    """A rebalance resizes its lines all at once, unpriced, before the day's actions."""
+    if move.price or not (move.quantity and move.security):
+        return move.price or (None, None)
+    later = (m.price[0] for m in fold.moves if m.security == move.security and m.price)
+    price = next(later, None) or fold.basket.price(move.security)
+    return price, price

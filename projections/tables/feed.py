@@ -83,7 +83,7 @@ def unsent(entry: Entry, changes: Iterable[Change]) -> Iterator[Unsent]:
         common: Row = {"change": kind, "position": entry.position}
         common |= {"cause": cause} if kind != "new" else {}
         common |= {"back_calculated": True} if is_labelled else {}
-        rows = [change.new or change.row for change in group]
+        rows = [change.row for change in group]
         # A notice's terms are not in its table, and messages of format 1 went out without them.
         if table == "notices" and (kind != "new" or entry.format == 1):
             rows = [{name: row[name] for name in row if name != "terms"} for row in rows]

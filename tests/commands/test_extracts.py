@@ -183,3 +183,10 @@ def test_a_file_of_the_log_has_every_fact(ledger):
     assert ledger.run(f"log --output {ledger.folder}/log.csv").exit_code == 0
     rows = (ledger.folder / "log.csv").read_text().splitlines()
     assert sum("security-registered" in row for row in rows) == 250
+
+
+def test_a_resized_line_that_goes_ex_that_night_is_traded_at_its_cum_price(pair):
+    pair.load("X", "2025-02-05", AAAA3=1500, BBBB3=500)
+    pair("action add dividend AAAA3 --ex-date 2025-02-05 --amount 1")
+    prices = [(Decimal(n["price_before"]), Decimal(n["price_after"])) for n in pair("notices X")]
+    assert prices == [(10, 10), (10, 9)]

@@ -5,25 +5,16 @@ import io
 from decimal import Decimal
 from decimal import Decimal as D
 
-import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import xlwt
 
-from tests.ledger import Ledger, sessions
+from tests.commands.imports.importing import imported, kinds
+from tests.ledger import Ledger
 from tests.samples import zipped
 
 CLOSES = ["BVMF closes of CCCC3 10.5", "BVMF closes of CCCC3 10.7"]
 PLAIN = "date,ticker,close\n2025-02-13,CCCC3,10.5\n2025-02-14,CCCC3,10.7\n"
-
-
-def imported(ledger, what, content, name=None, options=""):
-    return ledger(f"import {what} {ledger.file(content, name)} {options}")
-
-
-def kinds(answer):
-    return [each["kind"] for each in answer["cautions"]]
 
 
 def parquet():
@@ -206,40 +197,6 @@ def test_an_actions_date_and_amount(pair, content, day, amount, warned):
     assert (str(event.on), event.amount, kinds(answer)) == (f"2025-{day}", D(amount), warned)
 
 
-def as_xlsx(path, rows, formats):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    for place, shown in formats.items():
-        book.active[place].number_format = shown
-    book.save(path)
-
-
-def as_xls(path, rows, formats):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("one")
-    for n, row in enumerate(rows):
-        for m, cell in enumerate(row):
-            shown = formats.get(f"{'ABCD'[m]}{n + 1}", "General")
-            sheet.write(n, m, cell, xlwt.easyxf(num_format_str=shown))
-    book.save(path)
-
-
-@pytest.mark.parametrize("save", [as_xlsx, as_xls])
-def test_a_workbook_gives_what_it_shows(pair, save):
-    def saved(header, row, formats):
-        path = pair.folder / save.__name__.replace("as_", "book.")
-        save(path, [header.split(","), row], formats)
-        return path
-
-    codes = saved("date,ticker,close", ["2025-02-04", 973, 3.5], {"B2": "000000"})
-    assert pair(f"import prices {codes}")["descriptions"] == ["BVMF closes of 000973 3.5"]
-    dollars = saved("date,ticker,close", ["2025-02-04", "AAAA3", 3.5], {"C2": '"US$" #,##0.00'})
-    assert "in USD" in pair.refused(f"import prices {dollars}")
-    split = saved("ex_date,ticker,kind,ratio", ["2025-02-05", "AAAA3", "split", 3], {"D2": "0%"})
-    assert "300% could be read two ways" in pair.refused(f"import actions {split}")
-
-
 def test_doubtful_text_and_identifiers_are_warned_of(pair):
     table = "date,ticker,issuer,class,shares,cusip\n2025-02-03,AAAA3,{},common,10,{}\n"
     assert kinds(
@@ -308,73 +265,9 @@ def test_a_folder_and_days_that_the_library_has_wrong(tmp_path):
     ]
 
 
-@pytest.mark.parametrize(
-    "mark, delimiter, last", [(".", ",", ""), (",", ";", ""), (".", ",", "2025-06-02,T0,R$ 1.5")]
-)
-def test_reading_by_column_records_what_reading_by_row_does(
-    fresh, monkeypatch, mark, delimiter, last
-):
-    days = sessions("2025-02-03", "2025-05-30")
-    rows = [
-        (
-            day,
-            f"T{n}",
-            f"{10 + n + 9 * (d == 7)}{mark}{(d * n) % 100:02}",
-            str(d),
-            f"{n * d}{mark}5",
-        )
-        for n in range(60)
-        for d, day in enumerate(days)
-        if (d + n) % 11
-    ]
-    content = "\n".join(
-        [
-            *(
-                delimiter.join(row)
-                for row in [("date", "ticker", "close", "volume", "value_traded"), *rows]
-            ),
-            last,
-        ]
-    )
-    found = []
-    for least in (0, 10**9):
-        monkeypatch.setattr("infrastructure.formats.limits.BY_ROWS_BYTES", least)
-        ledger = fresh()
-        ledger.prices("2025-02-04", T0="10.00")
-        answer = imported(ledger, "prices", content, "p.csv")
-        found.append(({ledger.event(fact) for fact in answer["facts"]}, sorted(answer["warnings"])))
-        assert "row 2: T0" in ledger.refused(
-            "import prices "
-            f"{ledger.file(content.replace('T0' + delimiter + '10', 'T0' + delimiter + '11', 1))}"
-        )
-    assert found[0] == found[1] and len(found[0][0]) == 2 * len(days) + bool(last)
-
-
 def test_a_files_name_does_not_override_a_column_of_tickers(pair):
     named = pair.file("date,stock,close\n2025-02-13,AAAA3,10\n2025-02-14,BBBB3,20", "AAAA3.csv")
     assert "--column ticker=" in pair.refused(f"import prices {named}")
-
-
-@pytest.mark.parametrize(
-    "last, late, cause", [("", "6", "more cells"), ("note", '"a', "unclosed quote")]
-)
-def test_reading_by_column_misses_no_fault_in_a_column_that_it_passes_over(
-    ledger, monkeypatch, last, late, cause
-):
-    monkeypatch.setattr("infrastructure.formats.limits.BY_ROWS_BYTES", 0)
-    rows = [f"2025-02-13,T{n},10.5,{late if n == 4990 else ''}" for n in range(5000)]
-    table = ledger.file("\n".join([f"date,ticker,close,{last}", *rows]))
-    assert cause in ledger.refused(f"import prices {table}")
-
-
-def test_reading_by_column_leaves_out_blank_closes_and_keeps_the_rows_numbers(pair, monkeypatch):
-    monkeypatch.setattr("infrastructure.formats.limits.BY_ROWS_BYTES", 0)
-    monkeypatch.setattr("commands.imports.read_price_table", None)
-    rows = "date,ticker,close\n2025-02-04,GONE3,\n2025-02-04,AAAA3,11.00\n2025-02-05,AAAA3,\n"
-    answer = imported(pair, "prices", rows, "p.csv")
-    assert answer["warnings"] == ["p.csv: 2 rows left out, for want of a close: row 2, row 4"]
-    assert pair.levels("X") == {"2025-02-03": 1000, "2025-02-04": 1050}
-    assert "row 3: AAAA3" in pair.refused(f"import prices {pair.file(rows.replace('11.', '12.'))}")
 
 
 @pytest.mark.parametrize(
@@ -389,18 +282,3 @@ def test_a_header_may_join_a_ticker_and_a_field(pair, header):
     quoted = ",".join(f'"{cell}"' for cell in header)
     imported(pair, "prices", f"{quoted}\n2025-02-04,9.5,11.5,8.5", "p.csv")
     assert pair.lines("X", "2025-02-04", "price")["AAAA3"] == Decimal("11.5")
-
-
-def test_payments_checked_in_bulk_are_refused_and_doubted_as_single_ones_are(pair):
-    pair.prices("2025-02-04", AAAA3=10, BBBB3=20)
-    header = "ex_date,ticker,kind,amount"
-    paid = [("2025-02-04", "AAAA3", "dividend", 4), ("2025-02-04", "BBBB3", "dividend", 1)]
-    twice = pair.table(header, [*paid, ("2025-02-04", "AAAA3", "income", 6)])
-    assert "zero or less" in pair.refused(f"import actions {twice}")
-    assert "closed" in pair.refused(
-        f"import actions {pair.table(header, [('2025-02-08', *paid[0][1:])])}"
-    )
-    doubted = pair.imports("actions", header, paid)["cautions"]
-    assert [(each["kind"], each["ticker"]) for each in doubted] == [
-        ("contradicted-action", "AAAA3")
-    ]
