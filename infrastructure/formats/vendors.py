@@ -157,7 +157,8 @@ def _wide(header: list[str], day: int, close: Column) -> Places | None:
     is_field = any(
         close.place_in([heading(t)], []) or TICKER.is_named_by(heading(t)) for t in tickers
     )
-    is_doubtful = _FIELD_OR_TICKER & {*tickers} and len({*tickers} - _FIELD_OR_TICKER) < 2
+    sure = {*tickers} - _FIELD_OR_TICKER - {"LOW"}
+    is_doubtful = _FIELD_OR_TICKER.intersection(tickers) and len(sure) < 2
     if is_field or is_doubtful or not _are_tickers(tickers):
         return None
     places: Places = {}

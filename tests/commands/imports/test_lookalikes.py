@@ -23,7 +23,9 @@ def test_low_and_open_are_stocks_among_stocks(ledger, header):
     assert closes == {"AAPL": "1", "LOW": "2", "MSFT": "3", "OPEN": "4"}
 
 
-@pytest.mark.parametrize("header", ["DATE,OPEN,HIGH,LOW", "DATE,OPEN,BID,FECH"])
+@pytest.mark.parametrize(
+    "header", ["DATE,OPEN,HIGH,LOW", "DATE,OPEN,BID,FECH", "DATE,OPEN,LOW,FECH"]
+)
 def test_and_fields_among_fields(ledger, header):
     table = ledger.table(header, [(DAY, 1, 2, 3)])
     assert "no header row has the column" in ledger.refused(f"import prices {table}")
